@@ -1,0 +1,54 @@
+"""Empirical mode decomposition in batch, for EEG."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gpuemd.backends.stop import FixedSifts, Rilling, SNumber
+from gpuemd.decompose.bemd import bemd
+from gpuemd.decompose.ceemdan import ceemdan
+from gpuemd.decompose.eemd import eemd
+from gpuemd.decompose.emd import emd
+from gpuemd.decompose.memd import memd
+from gpuemd.decompose.na_memd import na_memd
+from gpuemd.decompose.result import ConvergenceWarning, Decomposition
+
+if TYPE_CHECKING:
+    from gpuemd.io.recording import Recording, read
+    from gpuemd.io.results import open_results
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "Decomposition",
+    "FixedSifts",
+    "Recording",
+    "Rilling",
+    "SNumber",
+    "bemd",
+    "ceemdan",
+    "eemd",
+    "emd",
+    "memd",
+    "na_memd",
+    "open_results",
+    "read",
+]
+
+# Imported on first use, since they bring in MNE, xarray or scikit-learn.
+_LAZY = {"read": "io.recording", "Recording": "io.recording", "open_results": "io.results"}
+_LAZY_PACKAGES = ("decoding", "features")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY:
+        return getattr(import_module(f"gpuemd.{_LAZY[name]}"), name)
+    if name in _LAZY_PACKAGES:
+        return import_module(f"gpuemd.{name}")
+    raise AttributeError(f"module 'gpuemd' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_LAZY_PACKAGES]

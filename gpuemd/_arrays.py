@@ -1,0 +1,81 @@
+"""NumPy, CuPy and JAX arrays, told apart and moved without importing a library that is unused."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+
+
+def library_of(x: object) -> str:
+    for name, array_type in (("cupy", "ndarray"), ("jax", "Array")):
+        if isinstance(x, getattr(sys.modules.get(name), array_type, ())):
+            return name
+    return "numpy"
+
+
+def namespace(x: object) -> Any:
+    library = library_of(x)
+    return sys.modules["jax.numpy" if library == "jax" else library]
+
+
+def as_array(x: Any, name: str = "x") -> Array:
+    """Numbers as an array of their own library. MNE objects give all but their stim channels."""
+    if library_of(x) != "numpy":
+        return x
+    if hasattr(x, "get_data") and hasattr(x, "get_channel_types"):
+        x = x.get_data(picks=[i for i, kind in enumerate(x.get_channel_types()) if kind != "stim"])
+    if hasattr(x, "mask") and np.ma.is_masked(x):
+        raise ValueError(f"{name} has masked samples; fill them or cut them out")
+    array = np.asarray(x)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must hold numbers, got {type(x).__name__} of {array.dtype}")
+    return array
+
+
+def to_numpy(x: Array) -> np.ndarray:
+    library = library_of(x)
+    if library == "jax":
+        return np.asarray(sys.modules["jax"].device_get(x))
+    return x.get() if library == "cupy" else np.asarray(x)
+
+
+def move_beside(x: Array, other: Array) -> Array:
+    """`x` in the library of `other`, and on its device."""
+    source, target = library_of(x), library_of(other)
+    if target == "numpy":
+        return to_numpy(x)
+    if target == "cupy":
+        cupy = sys.modules["cupy"]
+        with other.device:
+            if source == "jax" and is_on_gpu(x):
+                return cupy.asarray(cupy.from_dlpack(x))
+            return cupy.asarray(to_numpy(x) if source == "jax" else x)
+    return to_jax(x, min(other.devices(), key=lambda device: device.id))
+
+
+def to_jax(x: Array, device: Any) -> Array:
+    jax = sys.modules["jax"]
+    if library_of(x) == "cupy":
+        on_gpu = device.platform == "gpu"
+        x = jax.numpy.from_dlpack(namespace(x).ascontiguousarray(x)) if on_gpu else x.get()
+    return jax.device_put(x, device)
+
+
+def is_on_gpu(x: Array) -> bool:
+    library = library_of(x)
+    if library == "jax":
+        return all(device.platform == "gpu" for device in x.devices())
+    return library == "cupy"
+
+
+def working_on(x: Array) -> AbstractContextManager[Any]:
+    """Lets arithmetic on `x` run on its device and in float64, leaving global settings alone."""
+    library = library_of(x)
+    if library == "jax":
+        return sys.modules["jax"].enable_x64(True)
+    return x.device if library == "cupy" else nullcontext()

@@ -1,0 +1,86 @@
+"""Checks of arguments, so that every bad value is reported in the same words."""
+
+from __future__ import annotations
+
+import difflib
+import math
+import os
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+import numpy as np
+
+
+class UserError(ValueError):
+    """A mistake in a file or an option. The command line prints it without a traceback."""
+
+
+def check_integer(name: str, value: object, *, at_least: int, at_most: float = math.inf) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    _check_range(name, value, at_least, at_most)
+
+
+def check_number(
+    name: str,
+    value: object,
+    *,
+    above: float = -math.inf,
+    at_least: float = -math.inf,
+    at_most: float = math.inf,
+) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, got {value}")
+    if value <= above:
+        raise ValueError(f"{name} must be above {above}, got {value}")
+    _check_range(name, value, at_least, at_most)
+
+
+def _check_range(name: str, value: Real, at_least: float, at_most: float) -> None:
+    if value < at_least:
+        raise ValueError(f"{name} must be at least {at_least}, got {value}")
+    if not value <= at_most:
+        raise ValueError(f"{name} must be at most {at_most}, got {value}")
+
+
+def check_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+
+
+def check_option(name: str, value: object, allowed: Iterable[str]) -> None:
+    allowed = list(allowed)
+    if not isinstance(value, str) or value not in allowed:
+        choices = ", ".join(map(repr, allowed))
+        raise ValueError(f"{name} must be one of {choices}, got {value!r}{suggest(value, allowed)}")
+
+
+def check_fits_memory(what: str, n_bytes: float, remedy: str) -> None:
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if n_bytes > installed:
+        raise UserError(
+            f"{what} would take {format_bytes(n_bytes)}, and this machine has "
+            f"{format_bytes(installed)} of memory. {remedy}"
+        )
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """The end of a message about a misspelt word, or nothing if no known word is near."""
+    nearest = difflib.get_close_matches(str(word), list(known), n=1, cutoff=0.5)
+    return f"; did you mean {nearest[0]!r}?" if nearest else ""
+
+
+def list_some(items: Iterable[object], limit: int = 8) -> str:
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - limit} more" if len(words) > limit else ""
+    return ", ".join(words[:limit]) + rest
+
+
+def format_bytes(n_bytes: float) -> str:
+    for unit in ("B", "kB", "MB", "GB"):
+        if n_bytes < 999.5:
+            return f"{n_bytes:.3g} {unit}"
+        n_bytes /= 1000
+    return f"{n_bytes:,.1f} TB"

@@ -1,0 +1,93 @@
+"""The seam between the methods and the code that does their arithmetic."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuemd._arrays import Array, to_numpy
+from gpuemd.backends.stop import StopRule
+
+# What the host backends may hold at once of ensemble members, for each thread.
+MEMBER_BYTES_PER_THREAD = 16 * 2**20
+
+
+@dataclass(frozen=True)
+class Sifting:
+    """How to decompose: one direction and one channel is EMD."""
+
+    directions: np.ndarray  # (direction, channel), unit length
+    stop: StopRule
+    n_rows: int
+
+
+class Modes(NamedTuple):
+    """A decomposed batch. Rows come first, so that unused ones can be dropped without a copy."""
+
+    imfs: Array  # (row, signal, channel, time); unused rows are zero
+    residue: Array  # (signal, channel, time)
+    n_imfs: np.ndarray  # (signal,), on the host like the next two
+    n_sifts: np.ndarray
+    converged: np.ndarray
+
+
+class Backend(ABC):
+    """Sifts batches and draws noise. Arrays are of `xp` and live on the backend's device."""
+
+    name: str
+    xp: Any = np
+    on_host = True
+
+    def __init__(self, n_threads: int = 1) -> None:
+        self.n_threads = n_threads
+
+    @abstractmethod
+    def sift(self, x: Array, floor: np.ndarray, sifting: Sifting) -> Modes:
+        """Decompose `x` (signal, channel, time), which is finite and of moderate scale.
+
+        A remainder in which no channel spans more than the signal's `floor` is rounding error.
+        """
+
+    @abstractmethod
+    def noise(
+        self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
+    ) -> Array:
+        """Unit Gaussian noise (draw, channel, time), a draw for each `signal[i]`, `member[i]`."""
+
+    def add_members(self, total: Array, members: Array) -> Array:
+        """`total` plus `members` (..., member, signal, channel, time), which it may overwrite.
+
+        They are added one by one, so the sum does not depend on how an ensemble was cut up.
+        """
+        for member in range(members.shape[-4]):
+            total += members[..., member, :, :, :]
+        return total
+
+    def capacity(self, sifting: Sifting, n_times: int, dtype: Any) -> int:
+        """How many signals or members to sift in one call."""
+        fit = self.n_threads * MEMBER_BYTES_PER_THREAD // array_bytes(sifting, n_times, dtype)
+        return max(1, fit - fit % self.n_threads if fit > self.n_threads else fit)
+
+    def asarray(self, x: Array) -> Array:
+        return to_numpy(x)
+
+    def active(self) -> AbstractContextManager[Any]:
+        """The context in which this backend's arrays are made and used."""
+        return nullcontext()
+
+    def is_out_of_memory(self, error: Exception) -> bool:
+        """Whether `error` says that a smaller batch might fit."""
+        return False
+
+
+def array_bytes(sifting: Sifting, n_times: int, dtype: Any) -> int:
+    """What one signal takes outside the kernels: rows, residue, input and noise."""
+    return (sifting.n_rows + 3) * sifting.directions.shape[1] * n_times * np.dtype(dtype).itemsize
+
+
+def seed_words(seed: int) -> tuple[int, int]:
+    return int(seed) & 0xFFFFFFFF, int(seed) >> 32

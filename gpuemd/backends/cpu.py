@@ -1,0 +1,57 @@
+"""The compiled backend. Its arithmetic is in kernels/cpu."""
+
+from __future__ import annotations
+
+import os
+from functools import cache
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from gpuemd._checks import check_option
+from gpuemd.backends.base import Backend, Modes, Sifting, seed_words
+from gpuemd.backends.stop import rule_fields
+
+
+def instruction_sets() -> list[str]:
+    """Those that this processor can run, the best last."""
+    has_avx2 = import_module("gpuemd.backends._cpu_baseline").has_avx2()
+    return ["baseline", "avx2"] if has_avx2 else ["baseline"]
+
+
+@cache
+def instruction_set() -> str:
+    """The best, unless GPUEMD_CPU names another so that unlike nodes give the same bits."""
+    chosen = os.environ.get("GPUEMD_CPU") or instruction_sets()[-1]
+    check_option("GPUEMD_CPU", chosen, instruction_sets())
+    return chosen
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def __init__(self, n_threads: int = 1, kernels: Any = None) -> None:
+        super().__init__(n_threads)
+        self._kernels = kernels or import_module(f"gpuemd.backends._cpu_{instruction_set()}")
+
+    def sift(self, x: np.ndarray, floor: np.ndarray, sifting: Sifting) -> Modes:
+        modes = Modes(
+            imfs=np.zeros((sifting.n_rows, *x.shape), x.dtype),
+            residue=np.empty(x.shape, x.dtype),
+            n_imfs=np.empty(len(x), np.int64),
+            n_sifts=np.empty(len(x), np.int64),
+            converged=np.empty(len(x), bool),
+        )
+        inputs = (np.require(a, x.dtype, "CA") for a in (x, floor, sifting.directions))
+        rule = rule_fields(sifting.stop, x.shape[-1])
+        self._kernels.sift(*inputs, tuple(rule), *modes, self.n_threads)
+        return modes
+
+    def noise(
+        self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
+    ) -> np.ndarray:
+        out = np.empty((len(signal), *shape), dtype)
+        indices = signal.astype(np.uint32), member.astype(np.uint32)
+        self._kernels.noise(*seed_words(seed), *indices, out, self.n_threads)
+        return out

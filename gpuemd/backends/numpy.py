@@ -1,0 +1,145 @@
+"""The reference: the algorithm stated plainly, on SciPy's peaks and splines. Slow on purpose."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+from scipy.signal import find_peaks
+
+from gpuemd.backends.base import Backend, Modes, Sifting, seed_words
+from gpuemd.backends.stop import MAX_SIFTS, FixedSifts, Rilling, SNumber
+from gpuemd.backends.threefry import threefry, uniform
+
+# Knots, as rows of (position, the sample whose value the knot carries).
+Knots = np.ndarray
+
+
+class NumpyBackend(Backend):
+    name = "numpy"
+
+    def sift(self, x: np.ndarray, floor: np.ndarray, sifting: Sifting) -> Modes:
+        imfs, residue = np.zeros((sifting.n_rows, *x.shape), x.dtype), x.copy()
+        n_imfs, n_sifts = np.zeros((2, len(x)), np.int64)
+        converged = np.ones(len(x), bool)
+        for i, remainder in enumerate(residue):
+            for imf in imfs[:, i]:
+                if np.ptp(remainder, axis=-1).max() <= floor[i]:
+                    break
+                if not usable_projections(remainder, sifting.directions):
+                    break
+                imf[:], count = sift_imf(remainder, sifting)
+                remainder -= imf
+                n_imfs[i] += 1
+                n_sifts[i] += count
+                converged[i] &= count < MAX_SIFTS or isinstance(sifting.stop, FixedSifts)
+        return Modes(imfs, residue, n_imfs, n_sifts, converged)
+
+    def noise(
+        self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
+    ) -> np.ndarray:
+        n_channels, n_times = shape
+        key = threefry(seed_words(seed), (signal[:, None, None], member[:, None, None]))
+        low, high = threefry(key, (np.arange(n_channels)[:, None], np.arange((n_times + 1) // 2)))
+        radius, angle = np.sqrt(-2 * np.log(uniform(low))), 2 * np.pi * uniform(high)
+        pairs = np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=-1)
+        return pairs.reshape(len(signal), n_channels, -1)[..., :n_times].astype(dtype)
+
+
+def sift_imf(x: np.ndarray, sifting: Sifting) -> tuple[np.ndarray, int]:
+    """The fastest IMF of `x` (channel, time), and the sifts that it took."""
+    rule = sifting.stop
+    limit = rule.n if isinstance(rule, FixedSifts) else MAX_SIFTS
+    history = []
+    for count in range(limit):
+        projections = usable_projections(x, sifting.directions)
+        if not projections:
+            return x, count
+        if isinstance(rule, SNumber):
+            history.append({k: count_extrema_and_crossings(p) for k, p in projections.items()})
+            if has_settled(history, rule):
+                return x, count
+        mean, amplitude = mean_and_amplitude(x, list(projections.values()))
+        if isinstance(rule, Rilling) and is_small(mean, amplitude, rule):
+            return x, count
+        x = x - mean.astype(x.dtype)
+    return x, limit
+
+
+def usable_projections(x: np.ndarray, directions: np.ndarray) -> dict[int, np.ndarray]:
+    # Not a matrix product, whose rounding can differ between equal samples and break a flat top.
+    projections = (sum(w * channel for w, channel in zip(d, x, strict=True)) for d in directions)
+    return {k: p for k, p in enumerate(map(np.asarray, projections)) if count_extrema(p) >= 3}
+
+
+def extrema(p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Maxima and minima. A flat top counts once, at its middle rounded down."""
+    return find_peaks(p)[0], find_peaks(-p)[0]
+
+
+def count_extrema(p: np.ndarray) -> int:
+    return sum(map(len, extrema(p)))
+
+
+def mirror_left(p: np.ndarray, maxima: np.ndarray, minima: np.ndarray) -> tuple[Knots, Knots]:
+    """The knots that extend the upper and the lower envelope past the first sample."""
+    if minima[0] < maxima[0]:
+        lower, upper = mirror_left(-p, minima, maxima)
+        return upper, lower
+
+    def images(samples: np.ndarray, axis: int) -> Knots:
+        return np.column_stack([2 * axis - samples, samples])[::-1]
+
+    if p[0] <= p[minima[0]]:
+        return images(maxima[:2], 0), images(np.array([0, minima[0]]), 0)
+    upper, lower = images(maxima[1:3], maxima[0]), images(minima[:2], maxima[0])
+    if upper[0, 0] <= 0 and lower[0, 0] <= 0:
+        return upper, lower
+    return images(maxima[:2], 0), images(minima[:2], 0)
+
+
+def envelopes(x: np.ndarray, p: np.ndarray) -> list[np.ndarray]:
+    """Splines through `x` at the maxima of its projection `p`, and at the minima."""
+    last = len(p) - 1
+    maxima, minima = extrema(p)
+    left = mirror_left(p, maxima, minima)
+    right = mirror_left(p[::-1], last - maxima[::-1], last - minima[::-1])
+    curves = []
+    for before, inner, after in zip(left, (maxima, minima), right, strict=True):
+        position, source = np.vstack([before, np.column_stack([inner, inner]), last - after[::-1]]).T
+        spline = CubicSpline(position, x[:, source], axis=1, bc_type="not-a-knot")
+        curves.append(spline(np.arange(len(p))))
+    return curves
+
+
+def mean_and_amplitude(
+    x: np.ndarray, projections: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    mean, amplitude = np.zeros(x.shape), np.zeros(x.shape[-1])
+    for p in projections:
+        upper, lower = envelopes(x, p)
+        mean += (upper + lower) / 2
+        amplitude += np.linalg.norm(upper - lower, axis=0) / 2
+    return mean / len(projections), amplitude / len(projections)
+
+
+def is_small(mean: np.ndarray, amplitude: np.ndarray, rule: Rilling) -> bool:
+    size = np.linalg.norm(mean, axis=0)
+    return bool(
+        np.mean(size > rule.threshold * amplitude) <= rule.tolerance
+        and not np.any(size > rule.peak_threshold * amplitude)
+    )
+
+
+def count_extrema_and_crossings(p: np.ndarray) -> tuple[int, int]:
+    return count_extrema(p), int(np.count_nonzero(np.diff(p > 0)))
+
+
+def has_settled(history: list[dict[int, tuple[int, int]]], rule: SNumber) -> bool:
+    """Whether some projection's counts are balanced, and the last `rule.n` sifts left them so."""
+    recent = history[-rule.n - 1 :]
+    return len(recent) > rule.n and any(
+        abs(counts[0] - counts[1]) <= 1 and all(earlier.get(k) == counts for earlier in recent)
+        for k, counts in recent[-1].items()
+    )

@@ -1,0 +1,88 @@
+"""Stop rules: when sifting one IMF ends."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+from gpuemd._checks import check_integer, check_number
+
+MAX_SIFTS = 1000
+
+
+@dataclass(frozen=True)
+class Rilling:
+    """Sift until the local mean is small beside the envelope amplitude.
+
+    Parameters
+    ----------
+    threshold : float
+        The mean may exceed ``threshold`` times the amplitude on few samples only.
+    peak_threshold : float
+        The mean may exceed ``peak_threshold`` times the amplitude nowhere.
+    tolerance : float
+        The fraction of samples that counts as few.
+    """
+
+    threshold: float = 0.05
+    peak_threshold: float = 0.5
+    tolerance: float = 0.05
+
+    def __post_init__(self) -> None:
+        check_number("threshold", self.threshold, above=0)
+        check_number("peak_threshold", self.peak_threshold, above=0)
+        check_number("tolerance", self.tolerance, at_least=0, at_most=1)
+
+
+@dataclass(frozen=True)
+class SNumber:
+    """Sift until the counts of extrema and zero crossings have settled.
+
+    The counts must differ by at most one, and stay as they are over ``n`` sifts in a row.
+    With several channels, one projection that settles is enough: all of them rarely do.
+    """
+
+    n: int = 4
+
+    def __post_init__(self) -> None:
+        check_integer("n", self.n, at_least=1, at_most=MAX_SIFTS)
+
+
+@dataclass(frozen=True)
+class FixedSifts:
+    """Sift ``n`` times. The fastest rule, and the usual one for ensembles."""
+
+    n: int = 10
+
+    def __post_init__(self) -> None:
+        check_integer("n", self.n, at_least=1, at_most=MAX_SIFTS)
+
+
+StopRule: TypeAlias = Rilling | SNumber | FixedSifts
+
+
+class RuleFields(NamedTuple):
+    """A rule as the kernels take it: `StopRule` of kernels/common/stop_rule.hpp."""
+
+    kind: int
+    max_sifts: int
+    s_number: int = 0
+    allowed: int = 0
+    threshold: float = 0.0
+    peak_threshold: float = 0.0
+
+
+RILLING, S_NUMBER, FIXED_SIFTS = range(3)
+
+
+def rule_fields(rule: StopRule, n_times: int) -> RuleFields:
+    if isinstance(rule, FixedSifts):
+        return RuleFields(FIXED_SIFTS, int(rule.n))
+    if isinstance(rule, SNumber):
+        return RuleFields(S_NUMBER, MAX_SIFTS, s_number=int(rule.n))
+    # The largest count whose share is within the tolerance; the product alone can round across it.
+    allowed = round(rule.tolerance * n_times)
+    allowed -= bool(allowed / n_times > rule.tolerance)
+    return RuleFields(
+        RILLING, MAX_SIFTS, 0, allowed, float(rule.threshold), float(rule.peak_threshold)
+    )

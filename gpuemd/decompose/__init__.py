@@ -1,0 +1,1 @@
+"""The decomposition methods, each written once above the backend seam."""

@@ -1,0 +1,44 @@
+"""The part of their docstrings that all methods share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+_PARTS = {
+    "{stop}": """stop : Rilling, SNumber or FixedSifts
+        When sifting one IMF ends.""",
+    "{noise}": """noise_std : float
+        The noise's standard deviation over the signal's: 2-10 % noise power is 0.14-0.32,
+        and 20 dB is 0.1.
+    seed : int
+        Noise depends on this, the signal's index in the batch, the member and the channel alone.""",
+    "{directions}": """directions : "uniform", "hammersley" or array, shape (direction, channel)
+        "uniform" is a fixed union of orthonormal bases. "hammersley" reproduces the MATLAB
+        toolbox, and covers the sphere poorly beyond about 16 channels.
+    n_directions : int, optional
+        At least 64, and twice the channels, by default. Time grows in proportion.
+    standardize : bool
+        Bring each channel to unit variance first, and scale the result back. For channels in
+        unlike units, where the largest would otherwise decide every extremum.""",
+    "{common}": """max_imfs : int, optional
+        The exact number of rows; what is not extracted stays in the residue. By default as many
+        as the data need, and floor(log2(time)) - 1 for a method that uses noise.
+    backend : "auto", "cpu", "cupy", "jax" or "numpy"
+        "auto" takes a usable GPU, otherwise "cpu". "numpy" is the slow reference.
+    dtype : "float64" or "float32"
+        The precision of the work and of the result.
+    n_threads : int, optional
+        For "cpu"; by default the cores that this process may use. It never changes the result.""",
+}
+
+
+def fill_doc(function: _F) -> _F:
+    if function.__doc__:
+        # Python 3.13 strips a docstring's indentation when it compiles it.
+        indent = "\n    " if "\n    Parameters" in function.__doc__ else "\n"
+        for name, text in _PARTS.items():
+            function.__doc__ = function.__doc__.replace(name, text.replace("\n    ", indent))
+    return function

@@ -1,0 +1,44 @@
+"""Methods by name, for study files, the command line and the scikit-learn estimators."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from gpuemd._checks import check_option, suggest
+from gpuemd.decompose.bemd import Bemd, bemd
+from gpuemd.decompose.ceemdan import Ceemdan, ceemdan
+from gpuemd.decompose.eemd import Eemd, eemd
+from gpuemd.decompose.emd import emd
+from gpuemd.decompose.memd import Memd, memd
+from gpuemd.decompose.method import Method, PlainSifting
+from gpuemd.decompose.na_memd import NaMemd, na_memd
+
+METHODS: dict[str, tuple[Callable[..., Any], type[Method]]] = {
+    "emd": (emd, PlainSifting),
+    "eemd": (eemd, Eemd),
+    "ceemdan": (ceemdan, Ceemdan),
+    "bemd": (bemd, Bemd),
+    "memd": (memd, Memd),
+    "na_memd": (na_memd, NaMemd),
+}
+
+
+def with_defaults(name: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """All arguments of a method that bear on its result, `dtype` among them."""
+    check_option("method", name, METHODS)
+    _, *parameters = inspect.signature(METHODS[name][0]).parameters.values()
+    defaults = {p.name: p.default for p in parameters if p.name not in ("backend", "n_threads")}
+    for key in arguments:
+        if key not in defaults:
+            hint = suggest(key, defaults) or f"; it takes {', '.join(defaults)}"
+            raise ValueError(f"{name} has no argument {key!r}{hint}")
+    return defaults | dict(arguments)
+
+
+def make_method(name: str, arguments: Mapping[str, Any]) -> tuple[Method, Any]:
+    """The checked method, and its dtype."""
+    fields = with_defaults(name, arguments)
+    dtype = fields.pop("dtype")
+    return METHODS[name][1](**fields), dtype

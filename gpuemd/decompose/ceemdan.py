@@ -1,0 +1,120 @@
+"""Complete ensemble EMD with adaptive noise, in its improved form."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from gpuemd._arrays import Array
+from gpuemd.backends.base import Modes, Sifting
+from gpuemd.backends.stop import FixedSifts, StopRule
+from gpuemd.decompose._doc import fill_doc
+from gpuemd.decompose.ensemble import NoiseAssisted, Tally, member_steps, sift_members
+from gpuemd.decompose.method import Batch, join
+from gpuemd.decompose.result import Decomposition
+from gpuemd.decompose.run import run
+
+
+@fill_doc
+def ceemdan(
+    x: Any,
+    n_ensembles: int = 100,
+    noise_std: float = 0.2,
+    seed: int = 0,
+    *,
+    stop: StopRule = FixedSifts(),
+    max_imfs: int | None = None,
+    backend: str = "auto",
+    dtype: Any = "float64",
+    n_threads: int | None = None,
+) -> Decomposition:
+    """Improved CEEMDAN (Colominas, Schlotthauer and Torres, 2014).
+
+    Stage k adds the k-th IMF of white noise to the remainder, and averages the local means of
+    these members into the next remainder. The IMF is the difference, so the sum is exact.
+
+    Parameters
+    ----------
+    x : array, shape (..., time)
+        Real signals.
+    n_ensembles : int
+        Members to average over.
+    {noise}
+    {stop}
+    {common}
+
+    Returns
+    -------
+    Decomposition
+    """
+    method = Ceemdan(
+        n_ensembles=n_ensembles, noise_std=noise_std, seed=seed, stop=stop, max_imfs=max_imfs
+    )
+    return run(method, x, backend, dtype, n_threads)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ceemdan(NoiseAssisted):
+    def decompose(self, batch: Batch) -> Sequence[Modes]:
+        # Every member's noise lives through all stages, so few signals go at a time.
+        size = max(1, batch.capacity // int(self.n_ensembles))
+        slices = (slice(start, start + size) for start in range(0, len(batch.x), size))
+        return [join([self._stages(batch.select(part)) for part in slices])]
+
+    def _stages(self, batch: Batch) -> Modes:
+        backend, xp = batch.backend, batch.backend.xp
+        sifting = self.sifting(*batch.x.shape[1:])
+        one_imf, probe = replace(sifting, n_rows=1), replace(sifting, n_rows=1, stop=FixedSifts(1))
+        noise, tally = _NoiseModes(self, batch, one_imf), Tally(len(batch.x))
+        remainder, rows, n_imfs = batch.x, [], np.zeros(len(batch.x), np.int64)
+        for stage in range(sifting.n_rows):
+            oscillates = backend.sift(remainder, batch.floor, probe).n_imfs > 0
+            if not oscillates.any():
+                break
+            goes_on = backend.asarray(oscillates)[:, None, None]
+            # A finished signal gets no noise, so its members have nothing to sift.
+            level = xp.where(goes_on, self.noise_level(batch, remainder), 0)
+            total = xp.zeros_like(remainder)
+            for mode in noise.at(stage):
+                modes = sift_members(batch, remainder + level * mode, one_imf)
+                total = backend.add_members(total, modes.residue)
+                tally.add(modes)
+            local_mean = xp.where(goes_on, total / int(self.n_ensembles), remainder)
+            rows.append(remainder - local_mean)
+            remainder, n_imfs = local_mean, n_imfs + oscillates
+
+        unused = xp.zeros((sifting.n_rows - len(rows), *remainder.shape), remainder.dtype)
+        imfs = xp.concatenate([*(row[None] for row in rows), unused])
+        return Modes(imfs, remainder.copy(), n_imfs, *tally.counts[1:])
+
+
+class _NoiseModes:
+    """The IMFs of the members' noise, stage by stage.
+
+    What is left of the noise is kept between stages for as many members as a sifted step takes
+    memory for. Further members are decomposed anew at each stage: slower, but the same bits.
+    """
+
+    def __init__(self, method: Ceemdan, batch: Batch, one_imf: Sifting) -> None:
+        self._method, self._batch, self._one_imf = method, batch, one_imf
+        self._n_kept = 2 * method.n_rows(batch.x.shape[-1])
+        self._kept: dict[int, Array] = {}
+
+    def at(self, stage: int) -> Iterator[Array]:
+        batch, xp = self._batch, self._batch.backend.xp
+        no_floor = np.zeros(len(batch.x))
+        for step, members in enumerate(member_steps(batch, 0, self._method.n_ensembles)):
+            left, n_due = self._kept.pop(step, None), 1
+            if left is None:
+                left, n_due = self._method.noise(batch, members), stage + 1
+            modes = sift_members(batch, left, replace(self._one_imf, n_rows=n_due), no_floor)
+            if step < self._n_kept:
+                self._kept[step] = modes.residue
+            mode = modes.imfs[-1]
+            if stage == 0:
+                spread = xp.std(mode, axis=-1, keepdims=True)
+                mode = mode / xp.where(spread > 0, spread, 1)
+            yield mode

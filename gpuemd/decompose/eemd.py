@@ -1,0 +1,81 @@
+"""Ensemble EMD."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuemd._arrays import Array
+from gpuemd._checks import check_flag
+from gpuemd.backends.stop import FixedSifts, StopRule
+from gpuemd.decompose._doc import fill_doc
+from gpuemd.decompose.ensemble import IndependentMembers
+from gpuemd.decompose.method import Batch
+from gpuemd.decompose.result import Decomposition
+from gpuemd.decompose.run import run
+
+
+@fill_doc
+def eemd(
+    x: Any,
+    n_ensembles: int = 100,
+    noise_std: float = 0.2,
+    paired: bool = False,
+    seed: int = 0,
+    *,
+    stop: StopRule = FixedSifts(),
+    max_imfs: int | None = None,
+    backend: str = "auto",
+    dtype: Any = "float64",
+    n_threads: int | None = None,
+) -> Decomposition:
+    """Ensemble EMD (Wu and Huang, 2009): the mean EMD of the signal plus white noise.
+
+    Parameters
+    ----------
+    x : array, shape (..., time)
+        Real signals.
+    n_ensembles : int
+        Members to average over. Even, if they are paired.
+    paired : bool
+        Add each draw of noise once with each sign (CEEMD; Yeh et al., 2010). The result then
+        sums to the signal, and not to the signal plus the mean noise.
+    {noise}
+    {stop}
+    {common}
+
+    Returns
+    -------
+    Decomposition
+    """
+    method = Eemd(
+        n_ensembles=n_ensembles,
+        noise_std=noise_std,
+        paired=paired,
+        seed=seed,
+        stop=stop,
+        max_imfs=max_imfs,
+    )
+    return run(method, x, backend, dtype, n_threads)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Eemd(IndependentMembers):
+    paired: bool
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_flag("paired", self.paired)
+        if self.paired and self.n_ensembles % 2:
+            raise ValueError(f"n_ensembles must be even if paired, got {self.n_ensembles}")
+
+    def draw(self, batch: Batch, level: Array, members: np.ndarray) -> Array:
+        noise = self.noise(batch, members // 2 if self.paired else members)
+        if self.paired:
+            sign = np.where(members % 2, -1, 1).astype(batch.x.dtype)
+            level = batch.backend.asarray(sign)[:, None, None, None] * level
+        noise *= level
+        noise += batch.x
+        return noise

@@ -1,0 +1,118 @@
+"""Ensembles: members are drawn, sifted and added a few at a time, so memory does not grow."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuemd._arrays import Array
+from gpuemd._checks import check_integer, check_number
+from gpuemd.backends.base import Modes, Sifting
+from gpuemd.decompose.method import Batch, Method
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseAssisted(Method):
+    """A method that averages over draws of noise."""
+
+    n_ensembles: int
+    noise_std: float
+    seed: int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_integer("n_ensembles", self.n_ensembles, at_least=1, at_most=2**32)
+        check_number("noise_std", self.noise_std, at_least=0, at_most=1000)
+        check_integer("seed", self.seed, at_least=0, at_most=2**64 - 1)
+
+    def n_rows(self, n_times: int) -> int:
+        """Fixed beforehand, floor(log2 T) - 1, so that all members have the same rows."""
+        return int(self.max_imfs or max(n_times.bit_length() - 2, 0))
+
+    @property
+    def is_open_ended(self) -> bool:
+        return False
+
+    def noise(self, batch: Batch, members: np.ndarray, n_channels: int = 1) -> Array:
+        """Unit noise (member, signal, channel, time)."""
+        n_signals, _, n_times = batch.x.shape
+        signal, member = np.tile(batch.index, len(members)), np.repeat(members, n_signals)
+        noise = batch.backend.noise(self.seed, signal, member, (n_channels, n_times), batch.x.dtype)
+        return noise.reshape(len(members), n_signals, n_channels, n_times)
+
+    def noise_level(self, batch: Batch, x: Array) -> Array:
+        """`noise_std` in the units of `x`, shaped (signal, 1, 1).
+
+        A monotonic signal gets none: it has no oscillation, and noise must not lend it one.
+        """
+        xp = batch.backend.xp
+        rises, falls = x[..., 1:] > x[..., :-1], x[..., 1:] < x[..., :-1]
+        turns = xp.any(xp.any(rises, axis=-1) & xp.any(falls, axis=-1), axis=-1)
+        spread = xp.sqrt(xp.mean(xp.var(x, axis=-1), axis=-1))
+        return xp.where(turns, float(self.noise_std) * spread, 0)[:, None, None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class IndependentMembers(NoiseAssisted):
+    """An ensemble whose members are decomposed whole, each on its own."""
+
+    # Smaller ensembles to return as well, ascending. They are its first members, so they are free.
+    nested: tuple[int, ...] = ()
+
+    @abstractmethod
+    def draw(self, batch: Batch, level: Array, members: np.ndarray) -> Array:
+        """What to sift (member, signal, channel, time), with the data channels first."""
+
+    def decompose(self, batch: Batch) -> Sequence[Modes]:
+        backend, (_, n_channels, n_times) = batch.backend, batch.x.shape
+        sifting, level = self.sifting(n_channels, n_times), self.noise_level(batch, batch.x)
+        imfs = backend.xp.zeros((sifting.n_rows, *batch.x.shape), batch.x.dtype)
+        residue, tally = backend.xp.zeros_like(batch.x), Tally(len(batch.x))
+        means, done = [], 0
+        for size in map(int, (*self.nested, self.n_ensembles)):
+            for members in member_steps(batch, done, size):
+                modes = sift_members(batch, self.draw(batch, level, members), sifting)
+                imfs = backend.add_members(imfs, modes.imfs[..., :n_channels, :])
+                residue = backend.add_members(residue, modes.residue[..., :n_channels, :])
+                tally.add(modes)
+                del modes  # or two steps' worth would be alive at once
+            means.append(Modes(imfs / size, residue / size, *tally.counts))
+            done = size
+        return means
+
+
+class Tally:
+    """Per-signal counts over members."""
+
+    def __init__(self, n_signals: int) -> None:
+        none = np.zeros(n_signals, np.int64)
+        self.counts = (none, none, np.ones(n_signals, bool))
+
+    def add(self, members: Modes) -> None:
+        n_imfs, n_sifts, converged = self.counts
+        self.counts = (
+            np.maximum(n_imfs, members.n_imfs.max(axis=0)),
+            n_sifts + members.n_sifts.sum(axis=0),
+            converged & members.converged.all(axis=0),
+        )
+
+
+def member_steps(batch: Batch, start: int, stop: int) -> Iterator[np.ndarray]:
+    """Members `start` to `stop`, as many at a time as the backend holds."""
+    step = max(1, batch.capacity // len(batch.x))
+    for first in range(start, stop, step):
+        yield np.arange(first, min(first + step, stop))
+
+
+def sift_members(batch: Batch, x: Array, sifting: Sifting, floor: Array = None) -> Modes:
+    """Sift `x` (member, signal, channel, time); the result has both leading axes too."""
+    floor = np.tile(batch.floor if floor is None else floor, len(x))
+    imfs, residue, *counts = batch.backend.sift(x.reshape(-1, *x.shape[2:]), floor, sifting)
+    return Modes(
+        imfs.reshape(len(imfs), *x.shape),
+        residue.reshape(x.shape),
+        *(count.reshape(x.shape[:2]) for count in counts),
+    )

@@ -1,0 +1,77 @@
+"""Multivariate EMD."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpuemd._checks import check_flag
+from gpuemd.backends.stop import Rilling, StopRule
+from gpuemd.decompose._doc import fill_doc
+from gpuemd.decompose.directions import check_directions, make_directions
+from gpuemd.decompose.method import Method, PlainSifting
+from gpuemd.decompose.result import Decomposition
+from gpuemd.decompose.run import run
+
+MULTIVARIATE_STOP = Rilling(0.075, 0.75, 0.075)
+
+
+@fill_doc
+def memd(
+    x: Any,
+    directions: Any = "uniform",
+    n_directions: int | None = None,
+    *,
+    standardize: bool = False,
+    stop: StopRule = MULTIVARIATE_STOP,
+    max_imfs: int | None = None,
+    backend: str = "auto",
+    dtype: Any = "float64",
+    n_threads: int | None = None,
+) -> Decomposition:
+    """Multivariate EMD (Rehman and Mandic, 2010): IMF k is the same scale in every channel.
+
+    Parameters
+    ----------
+    x : array, shape (..., channel, time)
+        Real signals. An array with one axis is one channel.
+    {directions}
+    {stop}
+    {common}
+
+    Returns
+    -------
+    Decomposition
+    """
+    method = Memd(
+        directions=directions,
+        n_directions=n_directions,
+        standardize=standardize,
+        stop=stop,
+        max_imfs=max_imfs,
+    )
+    return run(method, x, backend, dtype, n_threads)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Multivariate(Method):
+    directions: Any
+    n_directions: int | None
+    standardize: bool
+
+    takes = "channels"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_directions(self.directions, self.n_directions)
+        check_flag("standardize", self.standardize)
+
+    def directions_for(self, n_channels: int) -> np.ndarray:
+        return make_directions(self.directions, self.n_directions, int(n_channels))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Memd(Multivariate, PlainSifting):
+    pass

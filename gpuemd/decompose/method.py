@@ -1,0 +1,111 @@
+"""What a method is to the code that runs it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from gpuemd._arrays import Array, namespace
+from gpuemd._checks import check_integer
+from gpuemd.backends.base import Backend, Modes, Sifting
+from gpuemd.backends.stop import StopRule
+from gpuemd.decompose.directions import SINGLE
+
+# Without max_imfs, a signal gets rows in lots until it needs no more, or has had this many lots.
+_MAX_LOTS = 4
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Normalised signals on a backend's device."""
+
+    backend: Backend
+    x: Array  # (signal, channel, time)
+    floor: np.ndarray  # (signal,)
+    index: np.ndarray  # (signal,): places in the whole input, on which noise depends
+    capacity: int  # signals or members that one call may sift
+
+    def select(self, part: slice) -> Batch:
+        return replace(self, x=self.x[part], floor=self.floor[part], index=self.index[part])
+
+
+def join(parts: Sequence[Modes]) -> Modes:
+    """The results of successive slices of a batch as one."""
+    if len(parts) == 1:
+        return parts[0]
+    imfs, residues, *counts = zip(*parts, strict=True)
+    xp, n_rows = namespace(residues[0]), max(map(len, imfs))
+    padded = [
+        xp.pad(rows, [(0, n_rows - len(rows)), *[(0, 0)] * 3]) if len(rows) < n_rows else rows
+        for rows in imfs
+    ]
+    return Modes(
+        xp.concatenate(padded, axis=1), xp.concatenate(residues), *map(np.concatenate, counts)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method(ABC):
+    """A decomposition with checked arguments. The fields are those of its public function."""
+
+    stop: StopRule
+    max_imfs: int | None
+
+    # What one signal is: a real or a complex series (time), or an array (channel, time).
+    takes: ClassVar[Literal["real", "complex", "channels"]] = "real"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.stop, StopRule):
+            raise TypeError(
+                "stop must be gpuemd.Rilling(), gpuemd.SNumber() or gpuemd.FixedSifts(), "
+                f"got {self.stop!r}"
+            )
+        if self.max_imfs is not None:
+            check_integer("max_imfs", self.max_imfs, at_least=1)
+
+    def directions_for(self, n_channels: int) -> np.ndarray:
+        return SINGLE
+
+    def n_rows(self, n_times: int) -> int:
+        """The rows to set aside. Each IMF halves the frequency, roughly."""
+        return int(self.max_imfs or n_times.bit_length() + 4)
+
+    def sifting(self, n_channels: int, n_times: int) -> Sifting:
+        return Sifting(self.directions_for(n_channels), self.stop, self.n_rows(n_times))
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether the data decide how many rows the result has."""
+        return self.max_imfs is None
+
+    @abstractmethod
+    def decompose(self, batch: Batch) -> Sequence[Modes]:
+        """One result, or for nested ensembles one for each size."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlainSifting(Method):
+    """A method that sifts the signal as it is."""
+
+    def decompose(self, batch: Batch) -> Sequence[Modes]:
+        backend, sifting = batch.backend, self.sifting(*batch.x.shape[1:])
+        modes = backend.sift(batch.x, batch.floor, sifting)
+        if not self.is_open_ended:
+            return [modes]
+        for _ in range(_MAX_LOTS - 1):
+            if modes.n_imfs.max() < len(modes.imfs):
+                break
+            more = backend.sift(modes.residue, batch.floor, sifting)
+            modes = Modes(
+                backend.xp.concatenate([modes.imfs, more.imfs]),
+                more.residue,
+                modes.n_imfs + more.n_imfs,
+                modes.n_sifts + more.n_sifts,
+                modes.converged & more.converged,
+            )
+        converged = modes.converged & (modes.n_imfs < len(modes.imfs))
+        return [modes._replace(imfs=modes.imfs[: int(modes.n_imfs.max())], converged=converged)]

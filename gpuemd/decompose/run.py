@@ -1,0 +1,158 @@
+"""Runs a method on a caller's array: checks it, cuts it to fit the backend, joins the results."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from gpuemd import backends
+from gpuemd._arrays import Array, as_array, move_beside, namespace, to_numpy, working_on
+from gpuemd._checks import check_fits_memory, check_option, list_some
+from gpuemd.backends.base import Backend, Modes
+from gpuemd.backends.stop import MAX_SIFTS
+from gpuemd.decompose.method import Batch, Method, PlainSifting, join
+from gpuemd.decompose.result import ConvergenceWarning, Decomposition
+from gpuemd.decompose.scaling import normalise
+
+# Mirrored knots lie up to one length past the end, and positions are 32-bit integers.
+MAX_TIMES = 2**29
+
+
+def run(method: Method, x: Any, backend: str, dtype: Any, n_threads: int | None) -> Decomposition:
+    """What the public functions call."""
+    [result] = decompose(method, x, backend, dtype, n_threads)
+    _warn_of_unsettled(to_numpy(result.converged))
+    return result
+
+
+def decompose(
+    method: Method,
+    x: Any,
+    backend: str | Backend = "auto",
+    dtype: Any = "float64",
+    n_threads: int | None = None,
+    first_index: int = 0,
+) -> list[Decomposition]:
+    """The method's results for `x`, a slice of a larger input that starts at `first_index`."""
+    dtype = check_dtype(dtype)
+    x = as_array(x)
+    chosen = backends.choose(backend, n_threads, x)
+    with working_on(x), chosen.active():
+        signals, batch_shape = _as_signals(x, method)
+        n_rows = method.n_rows(x.shape[-1])
+        check_fits_memory(
+            f"The result, with {n_rows:,} IMFs,",
+            (n_rows + 1) * signals.size * dtype.itemsize,
+            "Decompose fewer signals at a time, or lower max_imfs.",
+        )
+        if len(signals):
+            parts = _decompose_parts(method, signals, chosen, dtype, first_index)
+            results = [join(of_size) for of_size in zip(*parts, strict=True)]
+        else:
+            results = [_nothing(signals, 0 if method.is_open_ended else n_rows, dtype)]
+        return [_as_result(modes, x, batch_shape, chosen.name) for modes in results]
+
+
+def check_dtype(dtype: Any) -> np.dtype:
+    try:
+        name = np.dtype(dtype).name
+    except TypeError:
+        name = dtype
+    check_option("dtype", name, ("float64", "float32"))
+    return np.dtype(name)
+
+
+def _as_signals(x: Array, method: Method) -> tuple[Array, tuple[int, ...]]:
+    """`x` as (signal, channel, time), and the shape of its batch."""
+    xp = namespace(x)
+    if (x.dtype.kind == "c") != (method.takes == "complex"):
+        raise TypeError(
+            f"z must be complex, got {x.dtype}; join two channels as a + 1j * b"
+            if method.takes == "complex"
+            else "x must be real; bemd decomposes complex signals"
+        )
+    n_own_axes = 2 if method.takes == "channels" and x.ndim > 1 else 1
+    batch_shape, own_shape = x.shape[:-n_own_axes], x.shape[-n_own_axes:]
+    if x.ndim == 0 or 0 in own_shape or x.shape[-1] > MAX_TIMES:
+        raise ValueError(
+            f"a signal needs a channel and 1 to {MAX_TIMES:,} samples, with time as the last "
+            f"axis; got shape {x.shape}"
+        )
+    _check_finite(x, len(batch_shape))
+    if method.takes == "complex":
+        x = xp.stack([x.real, x.imag], axis=-2)
+    n_channels = math.prod(x.shape[len(batch_shape) : -1])
+    return x.reshape(math.prod(batch_shape), n_channels, x.shape[-1]), batch_shape
+
+
+def _check_finite(x: Array, n_batch_axes: int) -> None:
+    xp = namespace(x)
+    finite = xp.isfinite(x)
+    if bool(finite.all()):
+        return
+    where = tuple(int(i) for i in np.unravel_index(int(xp.argmin(finite)), x.shape))
+    signal, channel = where[:n_batch_axes], where[n_batch_axes:-1]
+    raise ValueError(
+        f"the input holds {to_numpy(x[where])} in signal {_label(signal)}, channel "
+        f"{_label(channel)}, sample {where[-1]}; every value must be finite"
+    )
+
+
+def _label(index: Sequence[int]) -> str:
+    return str(tuple(index) if len(index) > 1 else sum(index))
+
+
+def _decompose_parts(
+    method: Method, signals: Array, backend: Backend, dtype: np.dtype, first_index: int
+) -> Iterator[list[Modes]]:
+    """Results for successive slices of `signals`, back where the input lives."""
+    if backend.on_host and isinstance(method, PlainSifting):
+        capacity = len(signals)  # the kernels write the result in place, and need no more
+    else:
+        capacity = backend.capacity(method.sifting(*signals.shape[1:]), signals.shape[-1], dtype)
+    start = 0
+    while start < len(signals):
+        part = signals[start : start + capacity]
+        x, scaling = normalise(part, dtype, getattr(method, "standardize", False))
+        index = first_index + start + np.arange(len(part))
+        results = method.decompose(
+            Batch(backend, backend.asarray(x), scaling.floor, index, capacity)
+        )
+        yield [scaling.undo(_bring_home(modes, signals)) for modes in results]
+        start += len(part)
+
+
+def _bring_home(modes: Modes, x: Array) -> Modes:
+    return modes._replace(imfs=move_beside(modes.imfs, x), residue=move_beside(modes.residue, x))
+
+
+def _nothing(signals: Array, n_rows: int, dtype: np.dtype) -> Modes:
+    none = np.zeros(0, np.int64)
+    imfs = move_beside(np.zeros((n_rows, *signals.shape), dtype), signals)
+    return Modes(imfs, signals.astype(dtype), none, none, none.astype(bool))
+
+
+def _as_result(modes: Modes, x: Array, batch_shape: tuple[int, ...], backend: str) -> Decomposition:
+    imfs, residue, *counts = modes
+    if x.dtype.kind == "c":
+        imfs, residue = (a[..., 0, :] + 1j * a[..., 1, :] for a in (imfs, residue))
+    n_imfs, n_sifts, converged = (move_beside(a.reshape(batch_shape), x) for a in counts)
+    imfs = namespace(x).moveaxis(imfs.reshape(len(imfs), *x.shape), 0, -2)
+    return Decomposition(imfs, residue.reshape(x.shape), n_imfs, n_sifts, converged, backend)
+
+
+def _warn_of_unsettled(converged: np.ndarray) -> None:
+    if converged.all():
+        return
+    unsettled = [_label(index) for index in np.argwhere(~converged).tolist()]
+    warnings.warn(
+        f"sifting did not settle within its bound ({MAX_SIFTS} sifts for each IMF) in "
+        f"{len(unsettled)} of {converged.size} signals: {list_some(unsettled)}. The IMFs are "
+        "still returned; a looser stop rule or FixedSifts avoids this.",
+        ConvergenceWarning,
+        stacklevel=4,
+    )

@@ -1,0 +1,84 @@
+"""Takes the offset and the unit out of signals, so that no backend has to care about either."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpuemd._arrays import Array, move_beside, namespace, to_numpy
+from gpuemd.backends.base import Modes
+
+# Sifting leaves errors of some tens of units in the last place; an offset, of about one.
+_SIFTING_ULPS, _OFFSET_ULPS = 256, 4
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """x = offset + scale * (what is sifted). All three arrays are on the host."""
+
+    offset: np.ndarray  # (signal, channel, 1)
+    scale: np.ndarray  # (signal, channel, 1)
+    floor: np.ndarray  # (signal,), in sifted units
+
+    def undo(self, modes: Modes) -> Modes:
+        """Back to the input's units, in place where the arrays allow it."""
+        imfs, residue = modes.imfs, modes.residue
+        if np.any(self.scale != 1):
+            scale = move_beside(self.scale.astype(residue.dtype), residue)
+            imfs *= scale
+            residue *= scale
+        if np.any(self.offset):
+            residue += move_beside(self.offset.astype(residue.dtype), residue)
+        return modes._replace(imfs=imfs, residue=residue)
+
+
+def normalise(x: Array, dtype: np.dtype, standardize: bool) -> tuple[Array, Scaling]:
+    """`x` (signal, channel, time) as `dtype`, near zero and of moderate size."""
+    xp = namespace(x)
+    x = x.astype(dtype if x.dtype == np.float32 else np.float64, copy=False)
+    low, high = (to_numpy(f(x, axis=-1, keepdims=True)).astype(float) for f in (xp.min, xp.max))
+    _check_range(np.maximum(-low, high).max(axis=(1, 2)), dtype)
+
+    # Only an offset that would cost precision goes, so that most channels keep their bits.
+    offset = np.clip(0, low, high)
+    offset[np.abs(offset) <= high - low] = 0
+    extent = np.maximum(high - offset, offset - low)
+    if np.any(offset):
+        x = x - move_beside(offset.astype(x.dtype), x)
+
+    if standardize:
+        scale = _power_of_two(extent)
+        unit = x / move_beside(scale.astype(x.dtype), x)
+        spread = to_numpy(xp.std(unit, axis=-1, keepdims=True))
+        scale = scale * np.where(spread > 0, spread, 1)
+    else:
+        # A power of two changes no bit of the result, so it is spent only where squares might
+        # overflow or vanish.
+        scale = _power_of_two(extent.max(axis=1, keepdims=True))
+        is_moderate = np.abs(np.log2(scale)) <= np.finfo(dtype).maxexp // 6
+        scale = np.broadcast_to(np.where(is_moderate, 1, scale), offset.shape)
+    if np.any(scale != 1):
+        x = x / move_beside(scale.astype(x.dtype), x)
+
+    rounding = np.maximum(
+        _SIFTING_ULPS * float(np.finfo(dtype).eps) * extent,
+        _OFFSET_ULPS * np.finfo(float).eps * np.abs(offset) * (extent > 0),
+    )
+    floor = (rounding / scale).max(axis=(1, 2))
+    return x.astype(dtype, copy=False), Scaling(offset, scale, floor)
+
+
+def _power_of_two(size: np.ndarray) -> np.ndarray:
+    return np.ldexp(1.0, np.frexp(size)[1] - 1)
+
+
+def _check_range(size: np.ndarray, dtype: np.dtype) -> None:
+    limits = np.finfo(dtype)
+    # Envelopes overshoot, so the largest values need some room.
+    outside = (size > float(limits.max) / 1024) | ((size > 0) & (size < float(limits.tiny)))
+    if outside.any():
+        raise ValueError(
+            f"x has a signal of magnitude {size[outside][0]:.3g}, which {dtype} cannot "
+            "decompose; rescale it"
+        )

@@ -1,0 +1,58 @@
+// The not-a-knot cubic spline. Its unknowns are the "bends" q = y'' / 6 at the inner knots:
+//
+//   lower * q[i - 1] + diagonal * q[i] + upper * q[i + 1] = slope[i] - slope[i - 1]
+//
+// The matrix depends on the knots alone, so all channels share it. V is one value or many lanes.
+#pragma once
+
+#include "common/portable.hpp"
+
+namespace gpuemd {
+
+// The rows are diagonally dominant: a knot's pull on the curve shrinks about 3.7 times with each
+// knot between. So a stretch can be solved alone, with this many knots more on either side, and
+// equal the whole spline to rounding.
+template <class Real> constexpr int kHaloKnots = sizeof(Real) == 8 ? 36 : 18;
+
+template <class Real> struct Row {
+  Real lower, diagonal, upper;
+};
+
+// The row of an inner knot, from the gaps to its neighbours. The first and the last row have the
+// end knot's bend substituted out (see end_bend); a single row gives the parabola.
+template <class Real> GPUEMD_INLINE Row<Real> spline_row(Real h0, Real h1, bool first, bool last) {
+  const Real span = h0 + h1;
+  if (first && last) return {0, 3 * span, 0};
+  if (first) return {0, span * (span + h1) / h1, span * (h1 - h0) / h1};
+  if (last) return {span * (h0 - h1) / h0, span * (span + h0) / h0, 0};
+  return {h0, 2 * span, h1};
+}
+
+// Not-a-knot: the bend goes on in a straight line over the two outermost pieces.
+template <class V, class Real>
+GPUEMD_INLINE V end_bend(V next, V next_but_one, Real outer_gap, Real inner_gap) {
+  return next + (next - next_but_one) * (outer_gap / inner_gap);
+}
+
+// a + b u + c u^2 + d u^3, where u counts samples from the piece's left knot.
+template <class V> struct Cubic {
+  V a, b, c, d;
+
+  template <class U> GPUEMD_INLINE auto operator()(U u) const {
+    return ((d * u + c) * u + b) * u + a;
+  }
+
+  // The same curve, with u counted from `origin`.
+  template <class Real> GPUEMD_INLINE Cubic about(Real origin) const {
+    const V c1 = d * origin + c, b1 = c1 * origin + b, c2 = d * origin + c1;
+    return {b1 * origin + a, c2 * origin + b1, d * origin + c2, d};
+  }
+};
+
+template <class V, class Real>
+GPUEMD_INLINE Cubic<V> spline_piece(V value, V slope, V bend, V next_bend, Real gap, Real per_gap) {
+  const V c = bend * Real(3), change = next_bend - bend;
+  return {value, slope - (c + change) * gap, c, change * per_gap};
+}
+
+}  // namespace gpuemd

@@ -1,0 +1,39 @@
+// The tests of the stop rules. Each is made on a candidate before its mean is subtracted.
+#pragma once
+
+#include "common/portable.hpp"
+
+namespace gpuemd {
+
+// Numbered as in gpuemd/backends/stop.py.
+enum StopKind : int { kRilling = 0, kSNumber = 1, kFixedSifts = 2 };
+
+struct StopRule {
+  int kind;
+  int max_sifts;  // the count for kFixedSifts, the bound for the others
+  int s_number;
+  int allowed;  // samples on which the mean may exceed `threshold`
+  double threshold, peak_threshold;
+};
+
+// Rilling's rule as one sum: an IMF's samples score `allowed` at most, which a single sample
+// above the peak threshold exceeds alone.
+template <class Real>
+GPUEMD_INLINE int rilling_score(const StopRule& rule, Real mean, Real amplitude) {
+  return mean > Real(rule.peak_threshold) * amplitude ? rule.allowed + 1
+                                                      : mean > Real(rule.threshold) * amplitude;
+}
+
+// The S-number rule for one projection: the sifts in a row that left its counts balanced and
+// unchanged.
+struct Streak {
+  int extrema, crossings, length;
+
+  GPUEMD_INLINE void update(int n_extrema, int n_crossings, bool first_sift) {
+    const bool balanced = n_extrema - n_crossings <= 1 && n_crossings - n_extrema <= 1;
+    const bool unchanged = !first_sift && n_extrema == extrema && n_crossings == crossings;
+    *this = {n_extrema, n_crossings, balanced && unchanged ? length + 1 : 0};
+  }
+};
+
+}  // namespace gpuemd

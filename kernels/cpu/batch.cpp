@@ -1,0 +1,64 @@
+// Shares a batch out among threads, and picks the kernel that fits its channel count.
+#include "cpu/batch.hpp"
+
+#include <memory>
+
+#include "cpu/sift.hpp"
+
+namespace gpuemd::cpu {
+namespace {
+
+// Less work than this, in samples times directions, does not repay waking a thread for each sift.
+constexpr i64 kWorkPerHelper = 1 << 16;
+
+// Whole signals go to threads first. Threads that are left over help within the signals.
+template <class Real, class V>
+void sift_batch(const Sifting<Real>& job, int n_threads, Cancellation& cancellation) {
+  Team team(int(std::min<i64>(n_threads, job.n_signals)), cancellation);
+  const i64 useful = std::min<i64>(Tile::count(job.n_times),
+                                   i64(job.n_times) * job.n_directions / kWorkPerHelper);
+  const int per_signal = int(std::max<i64>(1, std::min<i64>(n_threads / team.size(), useful)));
+
+  std::vector<std::unique_ptr<Sifter<Real, V>>> sifters(team.size());
+  team.for_each(job.n_signals, [&](i64 signal, int member) {
+    auto& sifter = sifters[member];
+    if (!sifter) sifter = std::make_unique<Sifter<Real, V>>(job, per_signal, cancellation);
+    sifter->decompose(signal);
+  });
+}
+
+}  // namespace
+
+template <class Real> void run(const Sifting<Real>& job, int n_threads, Cancellation& cancellation) {
+  if (job.n_channels == 1) return sift_batch<Real, Real>(job, n_threads, cancellation);
+  // Groups of equal width, four registers at most, with the least padding.
+  const int n_vectors = ceil_div(job.n_channels, kLanes<Real>);
+  switch (ceil_div(n_vectors, ceil_div(n_vectors, 4))) {
+    case 1: return sift_batch<Real, Pack<Real, 1>>(job, n_threads, cancellation);
+    case 2: return sift_batch<Real, Pack<Real, 2>>(job, n_threads, cancellation);
+    case 3: return sift_batch<Real, Pack<Real, 3>>(job, n_threads, cancellation);
+    default: return sift_batch<Real, Pack<Real, 4>>(job, n_threads, cancellation);
+  }
+}
+
+template <class Real> void run(const Noise<Real>& job, int n_threads, Cancellation& cancellation) {
+  const i64 n_rows = job.n_draws * job.n_channels;
+  Team team(int(std::min<i64>(n_threads, n_rows)), cancellation);
+  team.for_each(n_rows, [&](i64 row, int) {
+    const i64 draw = row / job.n_channels;
+    const Bits key = noise_key(job.seed, job.signal[draw], job.member[draw]);
+    Real* out = job.out + row * job.n_times;
+    for (int t = 0; t < job.n_times; t += 2) {
+      const NormalPair<Real> pair = normal_pair<Real>(key, u32(row % job.n_channels), t / 2);
+      out[t] = pair.even;
+      if (t + 1 < job.n_times) out[t + 1] = pair.odd;
+    }
+  });
+}
+
+template void run(const Sifting<float>&, int, Cancellation&);
+template void run(const Sifting<double>&, int, Cancellation&);
+template void run(const Noise<float>&, int, Cancellation&);
+template void run(const Noise<double>&, int, Cancellation&);
+
+}  // namespace gpuemd::cpu

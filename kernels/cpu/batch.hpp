@@ -1,0 +1,36 @@
+// What the CPU kernels offer: work on whole batches, in plain C-ordered arrays.
+#pragma once
+
+#include "common/noise.hpp"
+#include "common/stop_rule.hpp"
+#include "cpu/team.hpp"
+
+namespace gpuemd::cpu {
+
+template <class Real> struct Sifting {
+  i64 n_signals;
+  int n_channels, n_times, n_directions, n_rows;
+  StopRule rule;
+  const Real* x;           // [signal][channel][time]
+  const Real* floor;       // [signal]: a remainder that spans no more than this is rounding error
+  const Real* directions;  // [direction][channel]
+  Real* imfs;              // [row][signal][channel][time]; unused rows are not touched
+  Real* residue;           // as x
+  i64* n_imfs;             // [signal], and so on
+  i64* n_sifts;
+  bool* converged;
+};
+
+template <class Real> struct Noise {
+  i64 n_draws;
+  int n_channels, n_times;
+  Bits seed;
+  const u32* signal;  // [draw]
+  const u32* member;  // [draw]
+  Real* out;          // [draw][channel][time]
+};
+
+template <class Real> void run(const Sifting<Real>&, int n_threads, Cancellation&);
+template <class Real> void run(const Noise<Real>&, int n_threads, Cancellation&);
+
+}  // namespace gpuemd::cpu

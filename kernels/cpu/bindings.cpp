@@ -1,0 +1,71 @@
+// The Python module, built once per instruction set. gpuemd/backends/cpu.py is its only caller,
+// and allocates the arrays.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/tuple.h>
+
+#include "cpu/batch.hpp"
+
+namespace nb = nanobind;
+
+namespace gpuemd::cpu {
+namespace {
+
+template <class T, int N> using Array = nb::ndarray<T, nb::ndim<N>, nb::c_contig, nb::device::cpu>;
+using RuleFields = std::tuple<int, int, int, int, double, double>;
+
+// Runs without the GIL, and raises what a signal handler raised meanwhile: Ctrl-C, as a rule.
+template <class Job> void run_interruptibly(const Job& job, int n_threads) {
+  Cancellation cancellation([] {
+    nb::gil_scoped_acquire gil;
+    return PyErr_CheckSignals() != 0;
+  });
+  try {
+    nb::gil_scoped_release no_gil;
+    run(job, n_threads, cancellation);
+  } catch (const Cancelled&) {
+  }
+  if (PyErr_Occurred()) throw nb::python_error();
+}
+
+template <class Real>
+void sift(Array<const Real, 3> x, Array<const Real, 1> floor, Array<const Real, 2> directions,
+          RuleFields fields, Array<Real, 4> imfs, Array<Real, 3> residue, Array<i64, 1> n_imfs,
+          Array<i64, 1> n_sifts, Array<bool, 1> converged, int n_threads) {
+  const StopRule rule = std::apply([](auto... field) { return StopRule{field...}; }, fields);
+  run_interruptibly(
+      Sifting<Real>{i64(x.shape(0)), int(x.shape(1)), int(x.shape(2)), int(directions.shape(0)),
+                    int(imfs.shape(0)), rule, x.data(), floor.data(), directions.data(),
+                    imfs.data(), residue.data(), n_imfs.data(), n_sifts.data(), converged.data()},
+      n_threads);
+}
+
+template <class Real>
+void noise(u32 seed_low, u32 seed_high, Array<const u32, 1> signal, Array<const u32, 1> member,
+           Array<Real, 3> out, int n_threads) {
+  run_interruptibly(Noise<Real>{i64(out.shape(0)), int(out.shape(1)), int(out.shape(2)),
+                                Bits{seed_low, seed_high}, signal.data(), member.data(), out.data()},
+                    n_threads);
+}
+
+bool has_avx2() {
+#ifdef __x86_64__
+  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+         __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
+#else
+  return false;
+#endif
+}
+
+}  // namespace
+}  // namespace gpuemd::cpu
+
+// One more level, so that the name is expanded before it is pasted.
+#define GPUEMD_DEFINE_MODULE(name, variable) NB_MODULE(name, variable)
+
+GPUEMD_DEFINE_MODULE(GPUEMD_MODULE, m) {
+  using namespace gpuemd::cpu;
+  m.def("sift", sift<double>).def("sift", sift<float>);
+  m.def("noise", noise<double>).def("noise", noise<float>);
+  m.def("has_avx2", has_avx2);
+}

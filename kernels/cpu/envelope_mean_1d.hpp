@@ -1,0 +1,65 @@
+// The local mean of a one-channel signal on one tile, and its score under Rilling's rule.
+// With one channel and one direction there is nothing to share, so the lanes are samples.
+#pragma once
+
+#include <cmath>
+#include <vector>
+
+#include "common/stop_rule.hpp"
+#include "cpu/extrema.hpp"
+#include "cpu/spline.hpp"
+
+namespace gpuemd::cpu {
+
+template <class Real> class EnvelopeMean1d {
+ public:
+  using Samples = Signal<Real, Real>;
+
+  explicit EnvelopeMean1d(const Samples& x)
+      : spline_(x.n_times), upper_(Tile::capacity(x.n_times) + kStroke), lower_(upper_.size()) {}
+
+  // Writes the mean. Under Rilling's rule, returns the score of all samples.
+  i64 compute(const Samples& x, const Extrema& extrema, Tile tile, Samples& mean,
+              const StopRule rule) {
+    Real *__restrict upper = upper_.data(), *__restrict lower = lower_.data();
+    paint(x, extrema.upper, tile, upper);
+    paint(x, extrema.lower, tile, lower);
+    Real* __restrict out = mean.group(0) + tile.begin;
+    for (int t = 0; t < tile.size(); ++t) out[t] = (upper[t] + lower[t]) / 2;
+
+    i64 score = 0;
+    if (rule.kind == kRilling)
+      for (int t = 0; t < tile.size(); ++t)
+        score += rilling_score(rule, std::abs(out[t]), std::abs(upper[t] - lower[t]) / 2);
+    return score;
+  }
+
+ private:
+  // Each piece is painted in whole strokes, and the next one paints over the excess. Most pieces
+  // of a fast IMF take one stroke, so the loop over them rarely mispredicts.
+  static constexpr int kStroke = 2 * kLanes<Real>;
+
+  void paint(const Samples& x, const Knots& knots, Tile tile, Real* out) {
+    spline_.choose(knots, tile, x.n_times);
+    spline_.fit(x.group(0));
+    const int last = spline_.n_pieces() - 1;
+    int i = 0;
+    while (i < last && spline_.knot(i + 1) <= tile.begin) ++i;
+    for (int t = tile.begin; t < tile.end; ++i) {
+      const int end = i < last ? std::min(spline_.knot(i + 1), tile.end) : tile.end;
+      const Cubic<Real> piece = spline_.piece(i);
+      Vector<Real> u = lane_numbers<Real>() + Real(t - spline_.knot(i));
+      do {
+        store(out + (t - tile.begin), piece(u));
+        store(out + (t - tile.begin) + kLanes<Real>, piece(u + Real(kLanes<Real>)));
+        u += Real(kStroke), t += kStroke;
+      } while (t < end);
+      t = end;
+    }
+  }
+
+  Spline<Real, Real> spline_;
+  std::vector<Real> upper_, lower_;
+};
+
+}  // namespace gpuemd::cpu

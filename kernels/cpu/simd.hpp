@@ -1,0 +1,123 @@
+// Vectors, through the extension that GCC and clang share. The compiler's flags choose the width.
+#pragma once
+
+#include <cstring>
+#include <type_traits>
+
+#include "common/portable.hpp"
+
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
+// Loops over a few registers, which stay registers only if the loop is gone.
+#define GPUEMD_UNROLL _Pragma("GCC unroll 16")
+
+namespace gpuemd::cpu {
+
+#ifdef __AVX2__
+constexpr int kVectorBytes = 32;
+#else
+constexpr int kVectorBytes = 16;
+#endif
+
+template <class T> struct VectorOf {
+  typedef T type __attribute__((vector_size(kVectorBytes)));
+};
+template <class T> using Vector = typename VectorOf<T>::type;
+template <class Real> using Mask = decltype(Vector<Real>{} < Vector<Real>{});
+template <class Real> constexpr int kLanes = kVectorBytes / sizeof(Real);
+
+template <class Real> GPUEMD_INLINE Vector<Real> load(const Real* from) {
+  Vector<Real> v;
+  std::memcpy(&v, from, sizeof v);
+  return v;
+}
+
+template <class Real> GPUEMD_INLINE void store(Real* to, Vector<Real> v) {
+  std::memcpy(to, &v, sizeof v);
+}
+
+// Keeps a product from being fused into the addition that follows.
+template <class V> GPUEMD_INLINE V rounded(V product) {
+#if defined(__x86_64__)
+  asm("" : "+x"(product));
+#elif defined(__aarch64__)
+  asm("" : "+w"(product));
+#else
+  asm("" : "+m"(product));
+#endif
+  return product;
+}
+
+// 0, 1, 2, ...
+template <class Real> GPUEMD_INLINE Vector<Real> lane_numbers() {
+  Vector<Real> v{};
+  GPUEMD_UNROLL
+  for (int i = 0; i < kLanes<Real>; ++i) v[i] = Real(i);
+  return v;
+}
+
+// One bit for each lane of a comparison.
+template <class Real> GPUEMD_INLINE u32 lane_bits(Mask<Real> mask) {
+#ifdef __AVX2__
+  if constexpr (sizeof(Real) == 8) return _mm256_movemask_pd(__m256d(mask));
+  else return _mm256_movemask_ps(__m256(mask));
+#else
+  u32 bits = 0;
+  GPUEMD_UNROLL
+  for (int i = 0; i < kLanes<Real>; ++i) bits |= u32(mask[i]) & 1u << i;
+  return bits;
+#endif
+}
+
+template <class Real> GPUEMD_INLINE Real lane_sum(Vector<Real> v) {
+  typedef Real Half __attribute__((vector_size(kVectorBytes / 2)));
+  Half halves[2];
+  std::memcpy(halves, &v, sizeof v);
+  const Half h = halves[0] + halves[1];
+  if constexpr (kLanes<Real> == 8) return (h[0] + h[2]) + (h[1] + h[3]);
+  else if constexpr (kLanes<Real> == 4) return h[0] + h[1];
+  else return h[0];
+}
+
+// One sample of a group of channels, in N registers. It has the arithmetic of a number, so the
+// spline code reads the same for one channel and for many.
+template <class Real, int N> struct Pack {
+  Vector<Real> part[N];
+
+  // Copied register by register: GCC moves a plain struct of this size through memory.
+  Pack() = default;
+  GPUEMD_INLINE Pack(const Pack& other) { *this = other; }
+  GPUEMD_INLINE Pack& operator=(const Pack& other) {
+    GPUEMD_UNROLL
+    for (int i = 0; i < N; ++i) part[i] = other.part[i];
+    return *this;
+  }
+
+  template <class F> static GPUEMD_INLINE Pack from(F part_at) {
+    Pack result;
+    GPUEMD_UNROLL
+    for (int i = 0; i < N; ++i) result.part[i] = part_at(i);
+    return result;
+  }
+  friend GPUEMD_INLINE Pack operator+(const Pack& a, const Pack& b) {
+    return from([&](int i) { return a.part[i] + b.part[i]; });
+  }
+  friend GPUEMD_INLINE Pack operator-(const Pack& a, const Pack& b) {
+    return from([&](int i) { return a.part[i] - b.part[i]; });
+  }
+  friend GPUEMD_INLINE Pack operator*(const Pack& a, Real b) {
+    return from([&](int i) { return a.part[i] * b; });
+  }
+  GPUEMD_INLINE void operator+=(const Pack& b) { *this = *this + b; }
+
+  GPUEMD_INLINE Real squared_norm() const {
+    Vector<Real> sum = part[0] * part[0];
+    GPUEMD_UNROLL
+    for (int i = 1; i < N; ++i) sum += part[i] * part[i];
+    return lane_sum<Real>(sum);
+  }
+};
+
+}  // namespace gpuemd::cpu

@@ -1,0 +1,75 @@
+// Rilling's rule for several channels, at a fraction of its cost.
+//
+// The amplitude is the dearest part of a sift, since a norm cannot be summed over directions
+// before it is evaluated. But most sifts only have to show that the rule fails, and the samples
+// that failed worst on the last sift nearly always show it again. So the amplitude is measured at
+// those suspects first, and everywhere only if they do not settle the matter. The verdict is
+// exactly that of the full test.
+#pragma once
+
+#include <algorithm>
+#include <numeric>
+#include <vector>
+
+#include "common/stop_rule.hpp"
+#include "cpu/signal.hpp"
+
+namespace gpuemd::cpu {
+
+// The samples of one tile. Offsets count from its start.
+template <class Real> class Suspects {
+ public:
+  Suspects(const StopRule& rule, Tile tile, int n_times)
+      : order_(tile.size()), amplitude_(tile.size()), mean_(tile.size()), ratio_(tile.size()) {
+    put_in_order();
+    const double needed = (rule.allowed + 1.0) / n_times * tile.size();
+    n_suspects_ = std::min(tile.size(), int(kMargin * needed) + 1);
+    forget();
+  }
+
+  // The suspects come first.
+  const int* offsets() const { return order_.data(); }
+  int count() const { return n_suspects_; }
+
+  // For a pass over all samples, which is fastest from left to right.
+  void put_in_order() { std::iota(order_.begin(), order_.end(), 0); }
+
+  // Until it is measured, the amplitude is taken to be the same everywhere.
+  void forget() { std::fill(amplitude_.begin(), amplitude_.end(), Real(0)); }
+
+  Real* mean() { return mean_.data(); }
+
+  // `amplitude` holds the first n offsets, in their order.
+  i64 score(const StopRule& rule, const Real* amplitude, int n) {
+    i64 sum = 0;
+    Real total = 0;
+    for (int j = 0; j < n; ++j) {
+      amplitude_[order_[j]] = amplitude[j];
+      total += amplitude[j];
+      sum += rilling_score(rule, mean_[order_[j]], amplitude[j]);
+    }
+    choose(total / n);
+    return sum;
+  }
+
+ private:
+  // Suspects kept for each failure that the rule needs.
+  static constexpr double kMargin = 2;
+
+  void choose(Real typical) {
+    if (!(typical > 0)) return;
+    for (size_t t = 0; t < ratio_.size(); ++t)
+      ratio_[t] = mean_[t] / (amplitude_[t] > 0 ? amplitude_[t] : typical);
+    std::nth_element(order_.begin(), order_.begin() + (n_suspects_ - 1), order_.end(),
+                     [&](int a, int b) { return ratio_[a] > ratio_[b]; });
+    std::sort(order_.begin(), order_.begin() + n_suspects_);
+  }
+
+  int n_suspects_;
+  std::vector<int> order_;
+  std::vector<Real> amplitude_;  // as last measured; 0 if never
+  std::vector<Real> mean_;       // the norm of the local mean
+  std::vector<Real> ratio_;
+};
+
+}  // namespace gpuemd::cpu

@@ -1,0 +1,122 @@
+// Threads, and stopping them. They live for one call, so a process may fork between calls.
+#pragma once
+
+#include <atomic>
+#include <chrono>
+#include <condition_variable>
+#include <exception>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+#include "common/portable.hpp"
+
+namespace gpuemd::cpu {
+
+struct Cancelled {};
+
+// Asks the caller, now and then and on the caller's own thread, whether to give up.
+class Cancellation {
+ public:
+  static constexpr std::chrono::milliseconds kPeriod{50};
+
+  explicit Cancellation(std::function<bool()> ask) : ask_(std::move(ask)) {}
+
+  bool requested() {
+    if (std::this_thread::get_id() == caller_ && !requested_ && Clock::now() >= next_) {
+      requested_ = ask_();
+      next_ = Clock::now() + kPeriod;
+    }
+    return requested_;
+  }
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  std::function<bool()> ask_;
+  std::thread::id caller_ = std::this_thread::get_id();
+  Clock::time_point next_ = Clock::now() + kPeriod;
+  std::atomic<bool> requested_{false};
+};
+
+// The thread that makes a team is its member 0, and works like the others.
+class Team {
+ public:
+  Team(int size, Cancellation& cancellation) : cancellation_(cancellation) {
+    try {
+      for (int member = 1; member < size; ++member)
+        threads_.emplace_back([this, member] { serve(member); });
+    } catch (const std::system_error&) {
+      // The system allows no more threads. Fewer give the same result.
+    }
+  }
+
+  ~Team() {
+    announce([&] { disbanded_ = true; });
+    for (std::thread& thread : threads_) thread.join();
+  }
+
+  int size() const { return int(threads_.size()) + 1; }
+
+  void check() const {
+    if (cancellation_.requested()) throw Cancelled{};
+  }
+
+  // Calls work(item, member) for each item below n, and rethrows what any call threw.
+  template <class Work> void for_each(i64 n, Work work) {
+    if (n == 1) return work(0, 0);
+    if (threads_.empty()) {
+      for (i64 item = 0; item < n; ++item) check(), work(item, 0);
+      return;
+    }
+    announce([&] { work_ = std::ref(work), n_items_ = n, next_ = 0, busy_ = size() - 1, ++round_; });
+    take_items(0);
+    std::unique_lock lock(mutex_);
+    while (!changed_.wait_for(lock, Cancellation::kPeriod, [&] { return busy_ == 0; })) {
+      lock.unlock();
+      cancellation_.requested();
+      lock.lock();
+    }
+    if (error_) std::rethrow_exception(error_);
+  }
+
+ private:
+  template <class Change> void announce(Change change) {
+    std::lock_guard lock(mutex_);
+    change();
+    changed_.notify_all();
+  }
+
+  void serve(int member) {
+    for (i64 done = 0;; ++done) {
+      {
+        std::unique_lock lock(mutex_);
+        changed_.wait(lock, [&] { return disbanded_ || round_ > done; });
+        if (round_ == done) return;
+      }
+      take_items(member);
+      announce([&] { --busy_; });
+    }
+  }
+
+  void take_items(int member) {
+    try {
+      for (i64 item; (item = next_++) < n_items_;) check(), work_(item, member);
+    } catch (...) {
+      announce([&] { error_ = std::current_exception(), next_ = n_items_; });
+    }
+  }
+
+  Cancellation& cancellation_;
+  std::mutex mutex_;
+  std::condition_variable changed_;
+  std::function<void(i64, int)> work_;
+  std::atomic<i64> next_{0};
+  i64 n_items_ = 0, round_ = 0;
+  int busy_ = 0;
+  bool disbanded_ = false;
+  std::exception_ptr error_;
+  std::vector<std::thread> threads_;
+};
+
+}  // namespace gpuemd::cpu

@@ -23,3 +23,8 @@ add_kernels(_cpu_baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   add_kernels(_cpu_avx2 -mavx2 -mfma -mbmi -mbmi2)
 endif()
+
+# See gpuemd/_shipped.py. An editable install reads these from the checkout.
+if(NOT SKBUILD_STATE STREQUAL "editable")
+  install(DIRECTORY workflows DESTINATION gpuemd/_files FILES_MATCHING PATTERN "*.toml")
+endif()

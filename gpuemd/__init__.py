@@ -15,7 +15,8 @@ from gpuemd.decompose.na_memd import na_memd
 from gpuemd.decompose.result import ConvergenceWarning, Decomposition
 
 if TYPE_CHECKING:
-    from gpuemd.io.recording import Recording, read
+    from gpuemd.io.reading import read
+    from gpuemd.io.recording import Recording
     from gpuemd.io.results import open_results
 
 __version__ = "0.1.0"
@@ -38,7 +39,7 @@ __all__ = [
 ]
 
 # Imported on first use, since they bring in MNE, xarray or scikit-learn.
-_LAZY = {"read": "io.recording", "Recording": "io.recording", "open_results": "io.results"}
+_LAZY = {"read": "io.reading", "Recording": "io.recording", "open_results": "io.results"}
 _LAZY_PACKAGES = ("decoding", "features")
 
 

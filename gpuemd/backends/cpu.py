@@ -43,7 +43,7 @@ class CpuBackend(Backend):
             n_sifts=np.empty(len(x), np.int64),
             converged=np.empty(len(x), bool),
         )
-        inputs = (np.require(a, x.dtype, "CA") for a in (x, floor, sifting.directions))
+        inputs = (np.require(a, x.dtype, ["C", "A"]) for a in (x, floor, sifting.directions))
         rule = rule_fields(sifting.stop, x.shape[-1])
         self._kernels.sift(*inputs, tuple(rule), *modes, self.n_threads)
         return modes

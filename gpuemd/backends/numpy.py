@@ -107,7 +107,9 @@ def envelopes(x: np.ndarray, p: np.ndarray) -> list[np.ndarray]:
     right = mirror_left(p[::-1], last - maxima[::-1], last - minima[::-1])
     curves = []
     for before, inner, after in zip(left, (maxima, minima), right, strict=True):
-        position, source = np.vstack([before, np.column_stack([inner, inner]), last - after[::-1]]).T
+        position, source = np.vstack(
+            [before, np.column_stack([inner, inner]), last - after[::-1]]
+        ).T
         spline = CubicSpline(position, x[:, source], axis=1, bc_type="not-a-knot")
         curves.append(spline(np.arange(len(p))))
     return curves

@@ -14,7 +14,7 @@ _PARTS = {
         The noise's standard deviation over the signal's: 2-10 % noise power is 0.14-0.32,
         and 20 dB is 0.1.
     seed : int
-        Noise depends on this, the signal's index in the batch, the member and the channel alone.""",
+        Noise depends only on this, the signal's index in the batch, the member and the channel.""",
     "{directions}": """directions : "uniform", "hammersley" or array, shape (direction, channel)
         "uniform" is a fixed union of orthonormal bases. "hammersley" reproduces the MATLAB
         toolbox, and covers the sphere poorly beyond about 16 channels.

@@ -35,9 +35,9 @@ def decompose(
     backend: str | Backend = "auto",
     dtype: Any = "float64",
     n_threads: int | None = None,
-    first_index: int = 0,
+    index: np.ndarray | None = None,
 ) -> list[Decomposition]:
-    """The method's results for `x`, a slice of a larger input that starts at `first_index`."""
+    """The method's results for `x`. If that is part of a larger input, `index` says which."""
     dtype = check_dtype(dtype)
     x = as_array(x)
     chosen = backends.choose(backend, n_threads, x)
@@ -50,7 +50,8 @@ def decompose(
             "Decompose fewer signals at a time, or lower max_imfs.",
         )
         if len(signals):
-            parts = _decompose_parts(method, signals, chosen, dtype, first_index)
+            index = np.arange(len(signals)) if index is None else index
+            parts = _decompose_parts(method, signals, chosen, dtype, index)
             results = [join(of_size) for of_size in zip(*parts, strict=True)]
         else:
             results = [_nothing(signals, 0 if method.is_open_ended else n_rows, dtype)]
@@ -107,7 +108,7 @@ def _label(index: Sequence[int]) -> str:
 
 
 def _decompose_parts(
-    method: Method, signals: Array, backend: Backend, dtype: np.dtype, first_index: int
+    method: Method, signals: Array, backend: Backend, dtype: np.dtype, index: np.ndarray
 ) -> Iterator[list[Modes]]:
     """Results for successive slices of `signals`, back where the input lives."""
     if backend.on_host and isinstance(method, PlainSifting):
@@ -118,10 +119,8 @@ def _decompose_parts(
     while start < len(signals):
         part = signals[start : start + capacity]
         x, scaling = normalise(part, dtype, getattr(method, "standardize", False))
-        index = first_index + start + np.arange(len(part))
-        results = method.decompose(
-            Batch(backend, backend.asarray(x), scaling.floor, index, capacity)
-        )
+        batch = Batch(backend, backend.asarray(x), scaling.floor, index[start:][: len(x)], capacity)
+        results = method.decompose(batch)
         yield [scaling.undo(_bring_home(modes, signals)) for modes in results]
         start += len(part)
 

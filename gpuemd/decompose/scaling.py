@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuemd._arrays import Array, move_beside, namespace, to_numpy
+from gpuemd._arrays import Array, library_of, move_beside, namespace, to_numpy
 from gpuemd.backends.base import Modes
 
 # Sifting leaves errors of some tens of units in the last place; an offset, of about one.
@@ -36,7 +36,9 @@ class Scaling:
 def normalise(x: Array, dtype: np.dtype, standardize: bool) -> tuple[Array, Scaling]:
     """`x` (signal, channel, time) as `dtype`, near zero and of moderate size."""
     xp = namespace(x)
-    x = x.astype(dtype if x.dtype == np.float32 else np.float64, copy=False)
+    # In one memory order, since that decides the order of NumPy's sums.
+    order = {} if library_of(x) == "jax" else {"order": "C"}
+    x = x.astype(dtype if x.dtype == np.float32 else np.float64, copy=False, **order)
     low, high = (to_numpy(f(x, axis=-1, keepdims=True)).astype(float) for f in (xp.min, xp.max))
     _check_range(np.maximum(-low, high).max(axis=(1, 2)), dtype)
 

@@ -40,9 +40,7 @@ template <class Real> GPUEMD_INLINE Real uniform(u32 bits) {
   return (Real(int(bits >> 9)) + Real(0.5)) * Real(1.0 / (1 << 23));
 }
 
-template <class Real> struct NormalPair {
-  Real even, odd;
-};
+template <class Real> struct NormalPair { Real even, odd; };
 
 // The noise at samples 2 * pair and 2 * pair + 1.
 template <class Real> GPUEMD_INLINE NormalPair<Real> normal_pair(Bits key, u32 channel, u32 pair) {

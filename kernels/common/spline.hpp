@@ -14,9 +14,7 @@ namespace gpuemd {
 // equal the whole spline to rounding.
 template <class Real> constexpr int kHaloKnots = sizeof(Real) == 8 ? 36 : 18;
 
-template <class Real> struct Row {
-  Real lower, diagonal, upper;
-};
+template <class Real> struct Row { Real lower, diagonal, upper; };
 
 // The row of an inner knot, from the gaps to its neighbours. The first and the last row have the
 // end knot's bend substituted out (see end_bend); a single row gives the parabola.

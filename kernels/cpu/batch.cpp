@@ -15,8 +15,8 @@ constexpr i64 kWorkPerHelper = 1 << 16;
 template <class Real, class V>
 void sift_batch(const Sifting<Real>& job, int n_threads, Cancellation& cancellation) {
   Team team(int(std::min<i64>(n_threads, job.n_signals)), cancellation);
-  const i64 useful = std::min<i64>(Tile::count(job.n_times),
-                                   i64(job.n_times) * job.n_directions / kWorkPerHelper);
+  const i64 useful =
+      std::min<i64>(Tile::count(job.n_times), i64(job.n_times) * job.n_directions / kWorkPerHelper);
   const int per_signal = int(std::max<i64>(1, std::min<i64>(n_threads / team.size(), useful)));
 
   std::vector<std::unique_ptr<Sifter<Real, V>>> sifters(team.size());
@@ -29,7 +29,8 @@ void sift_batch(const Sifting<Real>& job, int n_threads, Cancellation& cancellat
 
 }  // namespace
 
-template <class Real> void run(const Sifting<Real>& job, int n_threads, Cancellation& cancellation) {
+template <class Real>
+void run(const Sifting<Real>& job, int n_threads, Cancellation& cancellation) {
   if (job.n_channels == 1) return sift_batch<Real, Real>(job, n_threads, cancellation);
   // Groups of equal width, four registers at most, with the least padding.
   const int n_vectors = ceil_div(job.n_channels, kLanes<Real>);

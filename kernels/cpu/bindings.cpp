@@ -43,9 +43,10 @@ void sift(Array<const Real, 3> x, Array<const Real, 1> floor, Array<const Real, 
 template <class Real>
 void noise(u32 seed_low, u32 seed_high, Array<const u32, 1> signal, Array<const u32, 1> member,
            Array<Real, 3> out, int n_threads) {
-  run_interruptibly(Noise<Real>{i64(out.shape(0)), int(out.shape(1)), int(out.shape(2)),
-                                Bits{seed_low, seed_high}, signal.data(), member.data(), out.data()},
-                    n_threads);
+  run_interruptibly(
+      Noise<Real>{i64(out.shape(0)), int(out.shape(1)), int(out.shape(2)),
+                  Bits{seed_low, seed_high}, signal.data(), member.data(), out.data()},
+      n_threads);
 }
 
 bool has_avx2() {

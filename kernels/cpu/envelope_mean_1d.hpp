@@ -21,7 +21,7 @@ template <class Real> class EnvelopeMean1d {
   // Writes the mean. Under Rilling's rule, returns the score of all samples.
   i64 compute(const Samples& x, const Extrema& extrema, Tile tile, Samples& mean,
               const StopRule rule) {
-    Real *__restrict upper = upper_.data(), *__restrict lower = lower_.data();
+    Real* __restrict upper = upper_.data(), * __restrict lower = lower_.data();
     paint(x, extrema.upper, tile, upper);
     paint(x, extrema.lower, tile, lower);
     Real* __restrict out = mean.group(0) + tile.begin;

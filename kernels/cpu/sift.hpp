@@ -72,7 +72,8 @@ template <class Real, class V> class Sifter {
       Extrema& extrema = extrema_[k];
       extrema.find(projections_.steps(k), projections_.n_words);
       if (rule_.kind == kSNumber)
-        streaks_[k].update(extrema.count, projections_.count_crossings(k, job_.n_times), first_sift);
+        streaks_[k].update(extrema.count, projections_.count_crossings(k, job_.n_times),
+                           first_sift);
       if (extrema.has_envelopes())
         mirror(extrema.upper, extrema.lower, job_.n_times,
                [&](int t) { return projections_.value(candidate_, k, t); });
@@ -104,7 +105,8 @@ template <class Real, class V> class Sifter {
   }
 
   template <class Score> bool fails_rule(Score score) {
-    for_tiles([&](Tile tile, int i, int member) { scores_[i] = score(tile, i, envelopes_[member]); });
+    for_tiles(
+        [&](Tile tile, int i, int member) { scores_[i] = score(tile, i, envelopes_[member]); });
     return rule_.kind != kRilling ||
            std::accumulate(scores_.begin(), scores_.end(), i64(0)) > rule_.allowed;
   }

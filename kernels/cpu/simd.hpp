@@ -21,9 +21,7 @@ constexpr int kVectorBytes = 32;
 constexpr int kVectorBytes = 16;
 #endif
 
-template <class T> struct VectorOf {
-  typedef T type __attribute__((vector_size(kVectorBytes)));
-};
+template <class T> struct VectorOf { typedef T type __attribute__((vector_size(kVectorBytes))); };
 template <class T> using Vector = typename VectorOf<T>::type;
 template <class Real> using Mask = decltype(Vector<Real>{} < Vector<Real>{});
 template <class Real> constexpr int kLanes = kVectorBytes / sizeof(Real);

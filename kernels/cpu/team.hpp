@@ -69,7 +69,8 @@ class Team {
       for (i64 item = 0; item < n; ++item) check(), work(item, 0);
       return;
     }
-    announce([&] { work_ = std::ref(work), n_items_ = n, next_ = 0, busy_ = size() - 1, ++round_; });
+    announce(
+        [&] { work_ = std::ref(work), n_items_ = n, next_ = 0, busy_ = size() - 1, ++round_; });
     take_items(0);
     std::unique_lock lock(mutex_);
     while (!changed_.wait_for(lock, Cancellation::kPeriod, [&] { return busy_ == 0; })) {

@@ -1,0 +1,74 @@
+"""Validated TOML tables, with errors that name the key and the remedy."""
+
+from __future__ import annotations
+
+import codecs
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from gpuemd._checks import UserError, suggest
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, values: Any) -> Any:
+        for key, value in values.items() if isinstance(values, dict) else ():
+            if key not in cls.model_fields:
+                known = list(cls.model_fields)
+                hint = suggest(key, known) or f"; the keys here are {', '.join(known)}"
+                raise ValueError(f"unknown key {key!r}{hint}")
+            annotation = cls.model_fields[key].annotation
+            if isinstance(value, bool) and bool not in (annotation, *get_args(annotation)):
+                raise ValueError(f"{key} cannot be {str(value).lower()}")
+        return values
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """As editors save it: with a byte-order mark, in UTF-16, with any line ends."""
+    try:
+        raw = path.read_bytes()
+        is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = raw.decode("utf-16" if is_wide else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise UserError(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise UserError(f"{path}, line {line}, is not UTF-8 text; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise UserError(f"{path} is not valid TOML: {error}") from None
+
+
+@contextmanager
+def reporting(source: object) -> Iterator[None]:
+    """Turns pydantic's report into a line for each mistake."""
+    try:
+        yield
+    except ValidationError as error:
+        lines = dict.fromkeys(map(_describe, error.errors()))
+        raise UserError("\n".join(f"{source}: {line}" for line in lines)) from None
+
+
+def _describe(error: Any) -> str:
+    key = ".".join(str(part) for part in error["loc"] if part != "" and "[" not in str(part))
+    if error["type"] == "value_error":
+        text = str(error["ctx"]["error"])
+    elif error["type"] == "missing":
+        text = "is missing"
+    elif error["type"] == "union_tag_not_found":
+        text = "needs a kind"
+    elif error["type"] == "union_tag_invalid":
+        tag, known = error["ctx"]["tag"], error["ctx"]["expected_tags"]
+        hint = suggest(tag, known.replace("'", "").split(", "))
+        text = f"kind must be one of {known}, got {tag!r}{hint}"
+    else:
+        text = f"{error['msg'][0].lower()}{error['msg'][1:]}, got {error['input']!r}"
+    return f"{key}: {text}" if key else text

@@ -1,0 +1,45 @@
+"""The command line: thin commands that import their libraries only when they are called."""
+
+from __future__ import annotations
+
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import gpuemd
+from gpuemd.cli import results, running
+from gpuemd.cli.console import complain
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (running.demo, running.decompose, running.run, results.export):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _options(version: Annotated[bool, typer.Option("--version")] = False) -> None:
+    """Empirical mode decomposition in batch, for EEG."""
+    if version:
+        print(f"gpuemd {gpuemd.__version__}")
+        raise typer.Exit
+
+
+def main() -> None:
+    """Exit status: 0 all done, 1 some work failed, 2 a mistake stopped it, 130 interrupted."""
+    # A job scheduler ends a job with SIGTERM, and workers should then be stopped as on Ctrl-C.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app()
+    except ValueError as error:
+        complain(f"error: {error}")
+        sys.exit(2)
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        complain(f"error: {where}{error.strerror or error}")
+        sys.exit(2)

@@ -1,0 +1,56 @@
+"""Commands that read a store."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from gpuemd.cli.console import complain, say, show_table
+
+if TYPE_CHECKING:
+    from gpuemd.io.contents import Contents, Failure
+
+StorePath = Annotated[Path, Argument(help="A store that gpuemd wrote.")]
+
+_MAX_FAILURES_SHOWN = 20
+
+
+def export(
+    store: StorePath,
+    out: Annotated[Path, Option(metavar="FILE", help="The file to write.")],
+    table: Annotated[str, Option(help="scores or measures.")] = "scores",
+) -> None:
+    """Write results as a CSV table."""
+    from gpuemd.io.export import export_table
+
+    contents = _open(store)
+    say(f"{export_table(contents, table, out)} rows written to {out}")
+    if shortfall := contents.shortfall():
+        complain(shortfall)
+        raise typer.Exit(1)
+
+
+def _open(store: Path) -> Contents:
+    from gpuemd.io.contents import Contents
+    from gpuemd.io.store import Store
+
+    return Contents.of(Store.open(store))
+
+
+def show_results(contents: Contents) -> None:
+    from gpuemd.report.summary import summarise
+
+    for table in summarise(contents):
+        show_table(*table)
+
+
+def show_failures(failures: Sequence[Failure]) -> None:
+    complain(f"\n{len(failures)} failed, and the next run will try again:")
+    for failure in failures[:_MAX_FAILURES_SHOWN]:
+        complain(f"  {failure.what}: {failure.reason}")
+    if len(failures) > _MAX_FAILURES_SHOWN:
+        complain(f"  and {len(failures) - _MAX_FAILURES_SHOWN} more")

@@ -1,0 +1,38 @@
+"""Spatial covariance, and whitening within its range."""
+
+from __future__ import annotations
+
+import numpy as np
+
+# Eigenvalues this far below the largest are rounding error, even of data that were once float32.
+_RANK_TOLERANCE = 1e-11
+
+
+def covariances(x: np.ndarray) -> np.ndarray:
+    """(..., channel, channel) of `x` (..., channel, time), about each channel's mean."""
+    x = x.astype(np.result_type(x, float), copy=False)
+    x = x - x.mean(axis=-1, keepdims=True)
+    return x @ adjoint(x) / x.shape[-1]
+
+
+def adjoint(a: np.ndarray) -> np.ndarray:
+    return a.conj().swapaxes(-1, -2)
+
+
+def traces(matrices: np.ndarray) -> np.ndarray:
+    """Shaped to divide the matrices by. A flat trial gets one, and so counts for nothing."""
+    trace = np.trace(matrices, axis1=-2, axis2=-1).real[..., None, None]
+    return np.where(trace > 0, trace, 1)
+
+
+def shrink(matrices: np.ndarray, shrinkage: float) -> np.ndarray:
+    """Toward the multiple of the identity that has the same trace."""
+    n = matrices.shape[-1]
+    return (1 - shrinkage) * matrices + shrinkage * traces(matrices) * np.eye(n) / n
+
+
+def whitener(covariance: np.ndarray) -> np.ndarray:
+    """P (rank, channel) with P C P^H = I. An average reference or dead channel lowers the rank."""
+    values, vectors = np.linalg.eigh(covariance)
+    keep = values > _RANK_TOLERANCE * values[-1]
+    return adjoint(vectors[:, keep] / np.sqrt(values[keep]))

@@ -1,0 +1,95 @@
+"""Scoring a pipeline on trials that it has not seen."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuemd._checks import check_integer, check_number
+
+# The indices of the training trials, and of the test trials.
+Split = tuple[np.ndarray, np.ndarray]
+
+UNTESTED = -1
+
+
+def split_by_epoch(
+    splitter: Any, y: np.ndarray, epochs: np.ndarray, runs: Any = None
+) -> list[Split]:
+    """A scikit-learn splitter's splits of whole epochs, so that their segments stay together."""
+    _, first, epoch_of = np.unique(epochs, return_index=True, return_inverse=True)
+    groups = None if runs is None else np.asarray(runs)[first]
+    return [
+        (np.flatnonzero(np.isin(epoch_of, train)), np.flatnonzero(np.isin(epoch_of, test)))
+        for train, test in splitter.split(first, y[first], groups)
+    ]
+
+
+def shuffle_by_epoch(y: np.ndarray, epochs: np.ndarray, seed: int) -> np.ndarray:
+    _, first, epoch_of = np.unique(epochs, return_index=True, return_inverse=True)
+    return np.random.default_rng(seed).permutation(y[first])[epoch_of]
+
+
+class Folds(NamedTuple):
+    features: np.ndarray  # (split, trial, feature), from what was fitted on that split's training
+    predicted: np.ndarray  # (split, trial), a class's number or UNTESTED
+
+
+def cross_predict(
+    make_steps: Callable[[], tuple[Sequence[Any], Any]],
+    X: np.ndarray,
+    y: np.ndarray,
+    splits: Sequence[Split],
+) -> Folds:
+    """Fit new transformers and a classifier, if there is one, on each split's training trials."""
+    per_split, predicted = [], np.full((len(splits), len(y)), UNTESTED, np.int16)
+    for row, (train, test) in zip(predicted, splits, strict=True):
+        transformers, classifier = make_steps()
+        features = X
+        for transformer in transformers:
+            features = transformer.fit(features[train], y[train]).transform(features)
+        per_split.append(features)
+        if classifier is not None:
+            row[test] = classifier.fit(features[train], y[train]).predict(features[test])
+    # The count can depend on the rank that a split's training trials have.
+    stacked = np.full((len(splits), len(y), max(f.shape[1] for f in per_split)), np.nan)
+    for target, features in zip(stacked, per_split, strict=True):
+        target[:, : features.shape[1]] = features
+    return Folds(stacked, predicted)
+
+
+def accuracies(predicted: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """For each split, the share of its test trials that it got right."""
+    return np.sum(predicted == y, axis=1) / np.sum(predicted != UNTESTED, axis=1)
+
+
+def sensitivity_and_specificity(predicted: np.ndarray, y: np.ndarray) -> tuple[float, float]:
+    """Over all splits. Of two classes the first is the positive one; more are averaged."""
+    tested = predicted != UNTESTED
+    classes = np.unique(y)
+    rates = [
+        (
+            np.sum((predicted == c) & (y == c)) / max(1, np.sum(tested & (y == c))),
+            np.sum(tested & (predicted != c) & (y != c)) / max(1, np.sum(tested & (y != c))),
+        )
+        for c in (classes[:1] if len(classes) == 2 else classes)
+    ]
+    sensitivity, specificity = np.mean(rates, axis=0)
+    return float(sensitivity), float(specificity)
+
+
+def chance_limit(n_trials: int, n_classes: int = 2, alpha: float = 0.05) -> float:
+    """The accuracy that guessing seldom exceeds on `n_trials` trials of equally common classes.
+
+    It is the upper end of the two-sided adjusted Wald interval at level `alpha`.
+    """
+    from scipy.special import ndtri
+
+    check_integer("n_trials", n_trials, at_least=1)
+    check_integer("n_classes", n_classes, at_least=2)
+    check_number("alpha", alpha, above=0, at_most=1)
+    p = (n_trials / n_classes + 2) / (n_trials + 4)
+    return min(1.0, p + float(ndtri(1 - alpha / 2)) * math.sqrt(p * (1 - p) / (n_trials + 4)))

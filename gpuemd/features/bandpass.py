@@ -1,0 +1,33 @@
+"""The band-pass filters that IMFs are compared with."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from gpuemd._arrays import Array, as_array, move_beside, to_numpy, working_on
+from gpuemd._checks import check_integer, check_number
+
+
+def check_band(band: tuple[float, float], sfreq: float) -> None:
+    check_number("sfreq", sfreq, above=0)
+    if len(band) != 2 or not 0 < band[0] < band[1] < sfreq / 2:
+        raise ValueError(
+            f"a band must be [low, high] with 0 < low < high < {sfreq / 2:g} Hz, which is half the "
+            f"sampling rate; got {list(band)}"
+        )
+
+
+def butterworth(x: Any, sfreq: float, band: tuple[float, float], order: int = 5) -> Array:
+    """Band-pass `x` (..., time) forwards and backwards, so with no shift of phase.
+
+    `band` is in Hz, and `order` is that of one pass.
+    """
+    from scipy.signal import butter, sosfiltfilt
+
+    check_band(band, sfreq)
+    check_integer("order", order, at_least=1, at_most=30)
+    x = as_array(x)
+    sections = butter(order, band, "bandpass", fs=sfreq, output="sos")
+    padding = min(3 * (2 * len(sections) + 1), x.shape[-1] - 1)
+    with working_on(x):
+        return move_beside(sosfiltfilt(sections, to_numpy(x).astype(float), padlen=padding), x)

@@ -1,0 +1,54 @@
+"""How good a decomposition is, judged without labels.
+
+`imfs` is (..., channel, imf, time) throughout, and each measure is one number for each (...).
+"""
+
+from __future__ import annotations
+
+from gpuemd._arrays import Array, namespace
+from gpuemd.features._common import ratio
+
+
+def reconstruction_error(x: Array, imfs: Array, residue: Array) -> Array:
+    """The RMS of what IMFs and residue miss of `x` (..., channel, time), over its spread."""
+    xp = namespace(x)
+    missed = xp.mean(xp.abs(x - xp.sum(imfs, axis=-2) - residue) ** 2, axis=(-2, -1))
+    return xp.sqrt(ratio(missed, xp.mean(xp.var(x, axis=-1), axis=-1)))
+
+
+def orthogonality_index(imfs: Array) -> Array:
+    """The inner products of unlike IMFs, in absolute value, over the energy of their sum.
+
+    Zero for orthogonal IMFs. The residue is left out, so that an offset does not count.
+    """
+    xp = namespace(imfs)
+    products = xp.sum(imfs @ xp.swapaxes(imfs, -1, -2), axis=-3)
+    unlike = xp.sum(xp.abs(xp.triu(products, 1)), axis=(-2, -1))
+    return ratio(2 * unlike, xp.sum(products, axis=(-2, -1)))
+
+
+def spectral_overlap(imfs: Array) -> Array:
+    """The area that the unit-area spectra of neighbouring IMFs share: 0 apart, 1 the same."""
+    xp = namespace(imfs)
+    spectra, used = _unit_spectra(imfs)
+    shared = xp.sum(xp.minimum(spectra[..., 1:, :], spectra[..., :-1, :]), axis=(-3, -2, -1))
+    return ratio(shared, xp.sum(used[..., 1:] & used[..., :-1], axis=(-2, -1)))
+
+
+def alignment(imfs: Array) -> Array:
+    """The area that a channel's IMF shares with the mean spectrum of that IMF over channels.
+
+    One where IMF k has the same spectrum in every channel.
+    """
+    xp = namespace(imfs)
+    spectra, used = _unit_spectra(imfs)
+    typical = ratio(xp.sum(spectra, axis=-3), xp.sum(used, axis=-2)[..., None])
+    shared = xp.sum(xp.minimum(spectra, typical[..., None, :, :]), axis=(-3, -2, -1))
+    return ratio(shared, xp.sum(used, axis=(-2, -1)))
+
+
+def _unit_spectra(imfs: Array) -> tuple[Array, Array]:
+    xp = namespace(imfs)
+    power = xp.abs(xp.fft.rfft(imfs)) ** 2
+    total = xp.sum(power, axis=-1, keepdims=True)
+    return ratio(power, total), total[..., 0] > 0

@@ -1,0 +1,1 @@
+"""Recordings in, trials out; the Zarr store."""

@@ -1,0 +1,315 @@
+"""The Zarr store. docs/store.md describes its format.
+
+A unit of work is a Zarr group that is never changed. It is written out of sight, and one rename
+both shows it and marks it complete, so no reader meets half a result and no two writers share a
+chunk.
+"""
+
+from __future__ import annotations
+
+import errno
+import fcntl
+import hashlib
+import json
+import os
+import shutil
+import time
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gpuemd._checks import UserError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+
+# A scalar array: Zarr readers do not look into an array's folder, so other files can live there.
+BOOKKEEPING = "bookkeeping"
+
+_CHUNK_BYTES = 8 * 2**20
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A result, named by a hash of all that it depends on. Pipelines that agree share one."""
+
+    identity: str
+    paths: list[str] = field(default_factory=list)
+
+
+def identify(*parts: Any) -> str:
+    text = json.dumps(parts, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def path_name(text: str) -> str:
+    """Any text as one name in a path, distinct texts giving distinct names."""
+    name = "".join(
+        c if c.isascii() and (c.isalnum() or (c in "_-=,." and (i or c not in "._-")))
+        else "".join(f"%{byte:02X}" for byte in c.encode(errors="surrogateescape"))
+        for i, c in enumerate(text)
+    ).replace("..", ".%2E")  # fmt: skip
+    if name in ("", "zarr.json", BOOKKEEPING) or len(name) > 160:
+        return f"{name[:140]}~{identify(text)[:12]}"
+    return name
+
+
+@dataclass(frozen=True)
+class Store:
+    """A store's folder. `run` names the run that may write to it, if any."""
+
+    root: Path
+    run: str = ""
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> Store:
+        store = cls(Path(path).absolute())
+        if not store.root.exists():
+            raise UserError(f"there is no store at {path}")
+        version = store.attributes().get("gpuemd_format")
+        if version is None:
+            raise UserError(f"{path} is not a gpuemd store; gpuemd leaves it alone")
+        if version != FORMAT_VERSION:
+            raise UserError(
+                f"{path} has store format {version}, and this gpuemd reads format "
+                f"{FORMAT_VERSION}; upgrade gpuemd"
+            )
+        return store
+
+    @classmethod
+    def is_vacant(cls, path: Path) -> bool:
+        """Whether a store may be made at `path`. A run killed at its start can leave one file."""
+        return not path.exists() or (
+            path.is_dir() and all(file.match(".gpuemd-*") for file in path.iterdir())
+        )
+
+    @classmethod
+    @contextmanager
+    def writing(cls, path: Path) -> Iterator[Store]:
+        """Make the store if need be, and keep other runs out of it."""
+        if cls.is_vacant(path):
+            path.mkdir(parents=True, exist_ok=True)
+            _write_group(path, {"gpuemd_format": FORMAT_VERSION})
+        store = cls(cls.open(path).root, run=uuid.uuid4().hex)
+        store._books.mkdir(exist_ok=True)
+        with store._lock():
+            store._begin()
+            try:
+                yield store
+            finally:
+                store._discard(store._staging)
+
+    def is_in_use(self) -> bool:
+        with suppress(OSError), (self._books / "lock").open("rb") as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            except BlockingIOError:
+                return True
+        return False
+
+    def attributes(self, path: str = "") -> dict[str, Any]:
+        """Of the group at `path`; empty if there is none."""
+        metadata = _read_json(self.root / path / "zarr.json")
+        return metadata.get("attributes", {}) if isinstance(metadata, dict) else {}
+
+    def describe(self, attributes: dict[str, Any]) -> None:
+        _write_group(self.root, {"gpuemd_format": FORMAT_VERSION, **attributes}, self._staging)
+
+    def holds(self, path: str, identity: str) -> bool:
+        return self.attributes(path).get("identity") == identity
+
+    def read(self, path: str, lazy: bool = False) -> xr.Dataset:
+        import xarray as xr
+
+        dataset = xr.open_zarr(self.root / path, consolidated=False, chunks={} if lazy else None)
+        return dataset.drop_encoding() if lazy else dataset.load().drop_encoding()
+
+    def write(self, unit: Unit, dataset: xr.Dataset) -> None:
+        """Safe to call twice, even at once: the first to finish wins."""
+        draft = self._staging / uuid.uuid4().hex
+        encoding = {name: {"chunks": _chunks(array)} for name, array in dataset.variables.items()}
+        try:
+            dataset.assign_attrs(identity=unit.identity, complete=True).to_zarr(
+                draft, encoding=encoding, zarr_format=3, consolidated=False, write_empty_chunks=True
+            )
+            self._publish(draft, unit.paths[0])
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+        self._replicate(self.root / unit.paths[0], unit.paths[1:])
+
+    def arrange(self, units: Iterable[Unit]) -> tuple[set[str], int]:
+        """Show each of `units` that was ever finished at its paths, and nothing else.
+
+        Other results are set aside, not deleted: a study that is changed back finds them again.
+        Returns the identities that are done, and how many results were set aside.
+        """
+        wanted = {unit.identity: unit for unit in units}
+        self.set_aside.mkdir(exist_ok=True)
+        shown: dict[str, set[str]] = {}
+        n_set_aside = 0
+        for path, identity in list(self._walk("")):
+            if identity in wanted and path in wanted[identity].paths:
+                shown.setdefault(identity, set()).add(path)
+            else:
+                n_set_aside += identity not in wanted
+                self._put_aside(path, identity)
+
+        aside = {folder.name for folder in self.set_aside.iterdir()} & wanted.keys()
+        for identity in aside | shown.keys():
+            paths = shown.get(identity, set())
+            source = self.root / min(paths) if paths else self.set_aside / identity
+            self._replicate(source, [path for path in wanted[identity].paths if path not in paths])
+            if identity in aside:
+                self._discard(self.set_aside / identity)
+        return aside | shown.keys(), n_set_aside
+
+    @property
+    def set_aside(self) -> Path:
+        return self._books / "set-aside"
+
+    def read_note(self, name: str) -> Any:
+        return _read_json(self._books / f"{name}.json")
+
+    def write_note(self, name: str, value: Any) -> None:
+        _write_json(self._books / f"{name}.json", value)
+
+    @property
+    def logs(self) -> Path:
+        return self._books / "logs"
+
+    @property
+    def _books(self) -> Path:
+        return self.root / BOOKKEEPING
+
+    @property
+    def _staging(self) -> Path:
+        return self._books / "staging" / self.run
+
+    @contextmanager
+    def _lock(self) -> Iterator[None]:
+        """The system releases this lock when its process ends, however that happens."""
+        with (self._books / "lock").open("ab") as file:
+            for _ in range(10):  # `gpuemd status` holds it for an instant
+                try:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    time.sleep(0.05)
+                    continue
+                except OSError as error:
+                    # Some cluster file systems have no locks. _begin() then stops the other run.
+                    if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
+                        raise
+                break
+            else:
+                raise UserError(f"another run is writing to {self.root}; wait for it, or end it")
+            yield
+
+    def _begin(self) -> None:
+        if not (self._books / "zarr.json").exists():
+            _write_json(self._books / "zarr.json", _SCALAR_ARRAY)
+        self._staging.mkdir(parents=True)
+        (self._staging / "open").touch()
+        for earlier in self._staging.parent.iterdir():
+            if earlier != self._staging:
+                self._discard(earlier)
+
+    def _publish(self, draft: Path, path: str) -> None:
+        # A worker can outlive its run, whose drafts a later run then takes away mid-write.
+        if not (self._staging / "open").exists():
+            raise UserError(f"another run has taken over {self.root}")
+        for parent in reversed(Path(path).parents[:-1]):
+            if not (self.root / parent / "zarr.json").exists():
+                (self.root / parent).mkdir(exist_ok=True)
+                _write_group(self.root / parent, {}, scratch=self._staging)
+        try:
+            draft.rename(self.root / path)
+        except OSError as error:
+            is_taken = error.errno in (errno.ENOTEMPTY, errno.EEXIST)
+            if not is_taken or not self.holds(path, Store(draft).attributes()["identity"]):
+                raise
+
+    def _replicate(self, source: Path, paths: Iterable[str]) -> None:
+        for path in paths:
+            draft = self._staging / uuid.uuid4().hex
+            shutil.copytree(source, draft, copy_function=_link_or_copy)
+            self._publish(draft, path)
+
+    def _walk(self, path: str) -> Iterator[tuple[str, str]]:
+        for entry in list(os.scandir(self.root / path)):
+            child = f"{path}/{entry.name}".lstrip("/")
+            if entry.is_dir(follow_symlinks=False) and child != BOOKKEEPING:
+                identity = self.attributes(child).get("identity")
+                yield from [(child, path_name(identity))] if identity else self._walk(child)
+
+    def _put_aside(self, path: str, identity: str) -> None:
+        if (self.set_aside / identity).exists():
+            self._discard(self.root / path)
+        else:
+            (self.root / path).rename(self.set_aside / identity)
+        for parent in Path(path).parents[:-1]:
+            if any(entry.name != "zarr.json" for entry in (self.root / parent).iterdir()):
+                break
+            self._discard(self.root / parent)
+
+    def _discard(self, folder: Path) -> None:
+        """Out of sight first, so that a folder is never seen half deleted."""
+        doomed = self._books / "staging" / f"discarded-{uuid.uuid4().hex}"
+        with suppress(FileNotFoundError):
+            folder.rename(doomed)
+        shutil.rmtree(doomed, ignore_errors=True)
+
+
+_SCALAR_ARRAY = {
+    "zarr_format": 3,
+    "node_type": "array",
+    "shape": [],
+    "data_type": "int8",
+    "fill_value": 0,
+    "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": []}},
+    "chunk_key_encoding": {"name": "default"},
+    "codecs": [{"name": "bytes"}],
+    "dimension_names": [],
+    "attributes": {"description": "Holds no data. Its folder has gpuemd's plan, lock and drafts."},
+}
+
+
+def _chunks(array: xr.Variable) -> tuple[int, ...]:
+    """Whole trailing axes, and as much of the leading ones as makes a few megabytes."""
+    room, chunks = _CHUNK_BYTES // array.dtype.itemsize, []
+    for length in reversed(array.shape):
+        chunks.append(max(1, -(-length // max(1, -(-length // room)))))
+        room = max(1, room // chunks[-1])
+    return tuple(reversed(chunks))
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy(source, target)
+
+
+def _write_group(folder: Path, attributes: dict[str, Any], scratch: Path | None = None) -> None:
+    metadata = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    _write_json(folder / "zarr.json", metadata, scratch)
+
+
+def _write_json(path: Path, value: Any, scratch: Path | None = None) -> None:
+    draft = (scratch or path.parent) / f".gpuemd-{uuid.uuid4().hex}"
+    try:
+        draft.write_text(json.dumps(value))
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return None

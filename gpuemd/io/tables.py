@@ -1,0 +1,57 @@
+"""A store's summaries as tables."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from gpuemd.io.contents import Contents, Entry
+
+KEYS = ["dataset", "subject", "pipeline"]
+
+
+def keys_of(entry: Entry) -> dict[str, object]:
+    dataset = {"dataset": entry.dataset} if entry.dataset else {}
+    return {**dataset, "subject": entry.subject, "pipeline": entry.pipeline, **entry.point}
+
+
+def swept_names(contents: Contents) -> list[str]:
+    return list(dict.fromkeys(name for entry in contents.entries for name in entry.point))
+
+
+def _keys_first(rows: list[dict[str, object]], contents: Contents) -> pd.DataFrame:
+    """Swept values keep their own types, though other pipelines leave their columns empty."""
+    table = pd.DataFrame(rows)
+    swept = [name for name in swept_names(contents) if name in table]
+    for name in swept:
+        table[name] = pd.Series([row.get(name) for row in rows], dtype=object)
+    keys = [key for key in KEYS if key in table] + swept
+    return table[keys + [column for column in table if column not in keys]]
+
+
+def scores_table(contents: Contents) -> pd.DataFrame:
+    """A row for each subject, pipeline and sweep point that has been scored."""
+    rows = [
+        keys_of(entry) | attributes["summary"]
+        for entry, attributes in contents.finished("scores")
+        if attributes["summary"]
+    ]
+    return _keys_first(rows, contents)
+
+
+def measures_table(contents: Contents) -> pd.DataFrame:
+    """Means over a subject's trials, for each pipeline and point whose parts are all done."""
+    done = {
+        entry.path: attributes["summary"] for entry, attributes in contents.finished("measures")
+    }
+    points: dict[str, list[Entry]] = {}
+    for entry in contents.entries:
+        if entry.kind == "measures":
+            points.setdefault(entry.path.rpartition("/")[0], []).append(entry)
+    rows = []
+    for entries in points.values():
+        if all(entry.path in done for entry in entries):
+            parts = [done[entry.path] for entry in entries]
+            n_trials = sum(part["n_trials"] for part in parts)
+            means = {k: sum(p[k] * p["n_trials"] for p in parts) / n_trials for k in parts[0]}
+            rows.append(keys_of(entries[0]) | means | {"n_trials": n_trials})
+    return _keys_first(rows, contents)

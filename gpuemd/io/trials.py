@@ -1,0 +1,171 @@
+"""Cutting a recording into trials. Where to cut is found from headers alone, so it is cheap."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import pairwise
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from gpuemd._checks import UserError, list_some
+from gpuemd._table import Table
+
+if TYPE_CHECKING:
+    from gpuemd.io.recording import Recording
+
+# Filters see this much of the recording on either side of a trial, so its ends are not theirs.
+_MARGIN_SECONDS = 2.0
+
+
+class TrialSpec(Table):
+    """How to cut. Without events, each unbroken stretch of the recording is one trial."""
+
+    events: dict[str, str] | None = Field(None, min_length=1)
+    window: tuple[float, float] | None = None
+    segment: float | None = Field(None, gt=0)
+    overlap: float = Field(0, ge=0)
+    resample: float | None = Field(None, gt=0)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.events is None) != (self.window is None):
+            raise ValueError("events and window go together: give both or neither")
+        if self.window and self.window[0] >= self.window[1]:
+            raise ValueError(f"window must end after it starts, got {list(self.window)}")
+        if self.overlap and self.overlap >= (self.segment or 0):
+            raise ValueError("overlap needs a segment that is longer than it")
+        if self.window and (self.segment or 0) > self.window[1] - self.window[0]:
+            raise ValueError("segment must not be longer than the window")
+        return self
+
+
+class Cut(NamedTuple):
+    start: int  # a sample of the recording
+    n_times: int  # samples of the trial, after any resampling
+    label: str
+    epoch: int  # the event or stretch that it is cut from, which segments share
+
+
+class Cuts(NamedTuple):
+    cuts: list[Cut]
+    left_out: list[str]  # why, for each event that gave no trial
+
+
+class Trials(NamedTuple):
+    data: np.ndarray  # (trial, channel, time)
+    labels: np.ndarray
+    times: np.ndarray  # seconds from the event, or from the start of a segment
+    sfreq: float
+
+
+def find_cuts(recording: Recording, spec: TrialSpec, strict: bool = False) -> Cuts:
+    """With `strict`, an event that is absent or gives no whole trial is an error."""
+    sfreq, name = recording.sfreq, recording.files[0]
+    ratio = float(_rate_ratio(sfreq, spec))
+    spans, left_out = [], []
+    if spec.events and spec.window:
+        _check_events(recording, spec.events, need_all=strict)
+        lead, length = round(spec.window[0] * sfreq), (spec.window[1] - spec.window[0]) * sfreq
+        for sample, label in recording.events:
+            if label not in spec.events:
+                continue
+            first, end = stretch_around(recording, sample)
+            if first <= sample + lead and sample + lead + round(length) <= end:
+                spans.append((sample + lead, length, spec.events[label]))
+            else:
+                left_out.append(
+                    f"{name}: the trial of event {label!r} at {sample / sfreq:g} s runs past the "
+                    f"data, which there spans {first / sfreq:g} to {end / sfreq:g} s"
+                )
+    else:
+        edges = pairwise((0, *recording.breaks, recording.n_times))
+        spans = [(first, end - first, "") for first, end in edges]
+
+    cuts = []
+    for epoch, (first, length, label) in enumerate(spans):
+        size = spec.segment * sfreq if spec.segment else length
+        if round(size * ratio) < 1 or (size - spec.overlap * sfreq) < 1:
+            raise UserError(f"{name}: at {sfreq:g} Hz, the trials or their steps hold no sample")
+        if round(size) > round(length):
+            left_out.append(
+                f"{name}: the {length / sfreq:g} s at {first / sfreq:g} s are no segment"
+            )
+            continue
+        starts = _segment_starts(round(length), round(size), round(size - spec.overlap * sfreq))
+        cuts += [Cut(first + start, round(size * ratio), label, epoch) for start in starts]
+    if left_out and (strict or not cuts):
+        raise UserError(f"{left_out[0]}; shorten the {'window' if spec.window else 'segment'}")
+    return Cuts(cuts, left_out)
+
+
+def _check_events(recording: Recording, wanted: dict[str, str], need_all: bool) -> None:
+    held = Counter(label for _, label in recording.events)
+    if not (all if need_all else any)(label in held for label in wanted):
+        raise UserError(
+            f"{recording.files[0]} has no event "
+            f"{list_some(repr(label) for label in wanted if label not in held)}; it holds "
+            f"{list_some((f'{label!r} ({n})' for label, n in held.items()), 30) or 'no events'}"
+        )
+
+
+def _segment_starts(length: int, size: int, step: int) -> Iterator[int]:
+    """The last segment ends with the data, so that none is left out."""
+    yield from range(0, length - size, step)
+    yield length - size
+
+
+def stretch_around(recording: Recording, sample: int) -> tuple[int, int]:
+    edges = (0, *recording.breaks, recording.n_times)
+    i = bisect_right(recording.breaks, sample)
+    return edges[i], edges[i + 1]
+
+
+def _rate_ratio(sfreq: float, spec: TrialSpec) -> Fraction:
+    wanted = (spec.resample or sfreq) / sfreq
+    ratio = Fraction(wanted).limit_denominator(5000)
+    if abs(ratio / wanted - 1) > 1e-4 or ratio > 100:
+        raise UserError(f"cannot resample from {sfreq:g} Hz to {spec.resample:g} Hz")
+    return ratio
+
+
+def load_cuts(recording: Recording, cuts: Sequence[Cut], spec: TrialSpec) -> Trials:
+    """Read cuts of equal length."""
+    data = np.stack([_load_cut(recording, cut, spec) for cut in cuts])
+    sfreq = spec.resample or recording.sfreq
+    lead = round(spec.window[0] * sfreq) if spec.window and not spec.segment else 0
+    times = (lead + np.arange(data.shape[-1])) / sfreq
+    return Trials(data, np.array([cut.label for cut in cuts]), times, sfreq)
+
+
+def _load_cut(recording: Recording, cut: Cut, spec: TrialSpec) -> np.ndarray:
+    ratio = _rate_ratio(recording.sfreq, spec)
+    if ratio == 1:
+        return _finite_samples(recording, cut.start, cut.start + cut.n_times)
+    from scipy.signal import resample_poly
+
+    # The margin before is whole periods of both rates, so that the trial starts on a sample.
+    first, end = stretch_around(recording, cut.start)
+    margin = round(_MARGIN_SECONDS * recording.sfreq)
+    before = min(margin, cut.start - first) // ratio.denominator * ratio.denominator
+    stop = min(end, cut.start + int(cut.n_times / ratio) + margin)
+    x = _finite_samples(recording, cut.start - before, stop)
+    # An offset would come out rippled, as the filter's phases differ slightly in gain.
+    offset = x.mean(axis=-1, keepdims=True)
+    x = np.pad(x - offset, [(0, 0), (0, 2)], mode="edge")  # against rounding of the length
+    x = resample_poly(x, ratio.numerator, ratio.denominator, axis=-1, padtype="edge") + offset
+    return x[:, int(before * ratio) :][:, : cut.n_times]
+
+
+def _finite_samples(recording: Recording, start: int, stop: int) -> np.ndarray:
+    x = recording.samples(start, stop)
+    for row, t in np.argwhere(~np.isfinite(x))[:1]:
+        raise UserError(
+            f"{recording.files[0]}: channel {recording.channels[row]!r} holds {x[row, t]} at "
+            f"sample {start + t} ({(start + t) / recording.sfreq:g} s)"
+        )
+    return x

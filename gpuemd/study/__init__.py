@@ -1,0 +1,1 @@
+"""From a study file to a plan, to tasks on a Dask cluster."""

@@ -1,0 +1,83 @@
+"""A method's arguments as study files and the command line spell them."""
+
+from __future__ import annotations
+
+import ast
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from gpuemd._checks import check_option
+from gpuemd.backends.stop import FixedSifts, Rilling, SNumber, StopRule
+from gpuemd.decompose.catalogue import make_method, with_defaults
+from gpuemd.decompose.method import Method
+from gpuemd.decompose.run import check_dtype
+
+_RULES: dict[str, Any] = {"rilling": Rilling, "s_number": SNumber, "fixed_sifts": FixedSifts}
+
+
+def resolve(table: Mapping[str, Any]) -> dict[str, Any]:
+    """A `decompose` table, checked and complete, spelt so that equal work compares equal."""
+    arguments = dict(table)
+    if "method" not in arguments:
+        raise ValueError("needs a method")
+    name = arguments.pop("method")
+    try:
+        arguments = with_defaults(name, arguments)
+        resolved = {"method": name} | {key: spell(key, value) for key, value in arguments.items()}
+        method_of(resolved)
+    except TypeError as error:  # to a file's author, a wrong type is one more wrong value
+        raise ValueError(str(error)) from None
+    return resolved
+
+
+def method_of(resolved: Mapping[str, Any]) -> tuple[Method, str]:
+    """The method and its dtype."""
+    arguments: dict[str, Any] = {
+        k: parse_stop(v) if k == "stop" else v for k, v in resolved.items()
+    }
+    return make_method(arguments.pop("method"), arguments)
+
+
+def spell(key: str, value: Any) -> Any:
+    if key == "stop":
+        rule = parse_stop(value)
+        numbers = (float(v) if isinstance(rule, Rilling) else v for v in dataclasses.astuple(rule))
+        return f"{type(rule).__name__}({', '.join(map(repr, numbers))})"
+    if key == "dtype":
+        return check_dtype(value).name
+    return float(value) if key == "noise_std" and type(value) is int else value
+
+
+def parse_stop(value: Any) -> StopRule:
+    """From "FixedSifts(10)", "rilling" or a table such as {kind = "s_number", n = 4}."""
+    if isinstance(value, StopRule):
+        return value
+    numbers: list[Any]
+    if isinstance(value, Mapping):
+        keywords = dict(value)
+        name, numbers = keywords.pop("kind", None), []
+    else:
+        name, numbers, keywords = _parse_call(value)
+    aliases = {rule.__name__: kind for kind, rule in _RULES.items()} | {"fixed": "fixed_sifts"}
+    name = aliases.get(str(name), name)
+    check_option("the kind of stop", name, _RULES)
+    for key in keywords:
+        check_option(f"a key of {name}", key, [f.name for f in dataclasses.fields(_RULES[name])])
+    return _RULES[name](*numbers, **keywords)
+
+
+def _parse_call(text: Any) -> tuple[str, list[Any], dict[Any, Any]]:
+    try:
+        match ast.parse(text.strip().removeprefix("gpuemd."), mode="eval").body:
+            case ast.Name(name):
+                return name, [], {}
+            case ast.Call(ast.Name(name), numbers, keywords):
+                named = {k.arg: ast.literal_eval(k.value) for k in keywords}
+                return name, [ast.literal_eval(number) for number in numbers], named
+    except (AttributeError, SyntaxError, ValueError):
+        pass
+    raise ValueError(
+        "stop must be like 'Rilling(0.05, 0.5, 0.05)', 'SNumber(4)' or 'FixedSifts(10)', "
+        f"got {text!r}"
+    )

@@ -1,0 +1,141 @@
+"""The labelled arrays of each kind of unit. docs/store.md lists them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from gpuemd.features import quality
+
+if TYPE_CHECKING:
+    from gpuemd.decoding.evaluation import Folds, Split
+    from gpuemd.decompose.result import Decomposition
+    from gpuemd.io.trials import Trials
+    from gpuemd.study.survey import Part
+
+_SIGNAL = ("trial", "channel", "time")
+
+
+def _text(values: Any) -> np.ndarray:
+    """Stored as Zarr's variable-length strings; its fixed-width ones have no specification."""
+    return np.array(list(values), object)
+
+
+def _per_trial(dataset: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
+    return {name: dataset[name].variable for name in ("trial", *names)}
+
+
+def of_trials(
+    blocks: Sequence[Trials], part: Part, onsets: Sequence[float], channels: list[str]
+) -> xr.Dataset:
+    coordinates = {
+        "trial": part.first_trial + np.arange(len(part.cuts)),
+        "label": ("trial", _text(cut.label for _, cut in part.cuts)),
+        "file": ("trial", _text(source.name for source, _ in part.cuts)),
+        "onset": ("trial", np.array(onsets), {"units": "s"}),
+        "epoch": ("trial", np.array([cut.epoch for _, cut in part.cuts])),
+        "channel": _text(channels),
+        "time": ("time", blocks[0].times, {"units": "s"}),
+    }
+    signal = np.concatenate([block.data for block in blocks])
+    return xr.Dataset({"signal": (_SIGNAL, signal)}, coordinates, {"sfreq": blocks[0].sfreq})
+
+
+def of_decomposition(
+    trials: xr.Dataset,
+    result: Decomposition,
+    part: slice,
+    trim: bool,
+    arguments: dict[str, Any],
+    seconds: float,
+) -> xr.Dataset:
+    """`part` of `result`; with `trim`, without the rows that only the rest of it uses."""
+    imfs, residue = result.imfs[part], result.residue[part]
+    counts = {name: getattr(result, name)[part] for name in ("n_imfs", "n_sifts", "converged")}
+    if trim:
+        imfs = imfs[:, :, : counts["n_imfs"].max()]
+    if np.iscomplexobj(residue):
+        imfs, residue = _unpair(imfs), _unpair(residue)
+        counts = {name: np.repeat(count, 2, axis=1) for name, count in counts.items()}
+    variables = {
+        "imfs": (("trial", "channel", "imf", "time"), imfs),
+        "residue": (_SIGNAL, residue),
+        **{name: (_SIGNAL[: count.ndim], count) for name, count in counts.items()},
+    }
+    attributes = {"backend": result.backend, "decompose": arguments, "seconds_per_trial": seconds}
+    coordinates = {**trials.coords.variables, "imf": np.arange(1, imfs.shape[2] + 1)}
+    return xr.Dataset(variables, coordinates, {"sfreq": trials.attrs["sfreq"], **attributes})
+
+
+def _unpair(z: np.ndarray) -> np.ndarray:
+    return np.stack([z.real, z.imag], axis=2).reshape(len(z), 2 * z.shape[1], *z.shape[2:])
+
+
+def of_measures(trials: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
+    def measure(x: np.ndarray, imfs: np.ndarray, residue: np.ndarray) -> dict[str, float]:
+        imfs = imfs.astype(float, copy=False)
+        return {
+            "reconstruction_error": quality.reconstruction_error(x, imfs, residue),
+            "orthogonality_index": quality.orthogonality_index(imfs),
+            "spectral_overlap": quality.spectral_overlap(imfs),
+            "alignment": quality.alignment(imfs),
+        }
+
+    # Trial by trial, which stays in cache and needs no second copy of the IMFs.
+    rows = list(map(measure, trials["signal"].data, modes["imfs"].data, modes["residue"].data))
+    variables: dict[str, Any] = {k: ("trial", np.array([row[k] for row in rows])) for k in rows[0]}
+    variables |= {name: modes[name].variable for name in ("n_imfs", "n_sifts", "converged")}
+    measures = xr.Dataset(variables, _per_trial(trials, ["label"]))
+    if "channel" in measures.dims:
+        measures = measures.assign_coords(channel=trials["channel"].variable)
+    summary = {str(name): float(values.data.mean()) for name, values in measures.items()}
+    summary |= {"seconds_per_trial": modes.attrs["seconds_per_trial"], "n_trials": len(rows)}
+    return measures.assign_attrs(summary=summary, backend=modes.attrs["backend"])
+
+
+def of_features(trials: xr.Dataset, extracted: xr.Dataset) -> xr.Dataset:
+    return extracted.assign_coords(_per_trial(trials, ["label", "file", "epoch"]))
+
+
+def of_scores(
+    extracted: xr.Dataset, classes: np.ndarray, y: np.ndarray, splits: list[Split], folds: Folds
+) -> xr.Dataset:
+    from gpuemd.decoding import evaluation
+
+    is_test = np.zeros(folds.predicted.shape, bool)
+    for row, (_, test) in zip(is_test, splits, strict=True):
+        row[test] = True
+    scores = xr.Dataset(
+        {
+            "features": (("split", "trial", "feature"), folds.features),
+            "is_test": (("split", "trial"), is_test),
+        },
+        {
+            "split": np.arange(len(splits)),
+            "feature": np.arange(folds.features.shape[-1]),
+            **_per_trial(extracted, ["label"]),
+        },
+        {"classes": classes.tolist(), "summary": {}},
+    )
+    if np.all(folds.predicted == evaluation.UNTESTED):
+        return scores
+    accuracy = evaluation.accuracies(folds.predicted, y)
+    sensitivity, specificity = evaluation.sensitivity_and_specificity(folds.predicted, y)
+    n_epochs = len(np.unique(extracted["epoch"]))
+    summary = {
+        "accuracy": float(accuracy.mean()),
+        "accuracy_std": float(accuracy.std()),
+        "sensitivity": sensitivity,
+        "specificity": specificity,
+        "chance_limit": evaluation.chance_limit(n_epochs, len(classes)),
+        "n_trials": n_epochs,
+        "n_splits": len(splits),
+    }
+    predictions = {
+        "accuracy": ("split", accuracy),
+        "predicted": (("split", "trial"), folds.predicted),
+    }
+    return scores.assign(predictions).assign_attrs(summary=summary)

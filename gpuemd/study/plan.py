@@ -1,0 +1,219 @@
+"""From a study and its files to units, and the tasks that make those not yet done."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gpuemd._checks import UserError
+from gpuemd.decompose.ensemble import IndependentMembers
+from gpuemd.decompose.method import Method
+from gpuemd.io.contents import Entry, Failure, Kind
+from gpuemd.io.store import Unit, identify, path_name
+from gpuemd.study import arguments
+from gpuemd.study.spec import Data, Pipeline, Study
+from gpuemd.study.survey import Subject, Survey, survey
+from gpuemd.study.tasks import Outputs, ReadTask, ScoreTask, Task, TransformTask
+
+# Part of every identity. Raise it when a fix changes results, so that stores are recomputed.
+REVISION = 1
+
+MAX_UNITS = 5_000_000
+
+
+class Point(NamedTuple):
+    """One pipeline at one point of its sweep. Keys are hashes, the same for every subject."""
+
+    name: str
+    pipeline: Pipeline
+    swept: dict[str, Any]
+    folder: str
+    arguments: dict[str, Any] | None
+    method: Method | None
+    size: int  # of an ensemble that holds all smaller ones, or else 0
+    family: str  # all that decides the decomposition, but for that size
+    features: str
+    scores: str
+
+
+@dataclass
+class Plan:
+    study: Study
+    subjects: list[tuple[str, Subject]] = field(default_factory=list)
+    units: dict[str, Unit] = field(default_factory=dict)
+    entries: list[Entry] = field(default_factory=list)
+    tasks: list[Task] = field(default_factory=list)  # each after those that it needs
+    failures: list[Failure] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def remaining(self, done: Collection[str]) -> list[Task]:
+        """The tasks, cut down to the units that are not `done`."""
+        tasks = (_trim(t, done) if isinstance(t, TransformTask) else t for t in self.tasks)
+        return [t for t in tasks if any(unit.identity not in done for unit in t.makes())]
+
+
+def _trim(task: TransformTask, done: Collection[str]) -> TransformTask:
+    def pending(unit: Unit | None) -> Unit | None:
+        return unit if unit and unit.identity not in done else None
+
+    trimmed = {
+        size: Outputs(
+            stored=None if pending(o.decomposition) or not task.arguments else o.decomposition,
+            decomposition=pending(o.decomposition),
+            measures=pending(o.measures),
+            features={key: pair for key, pair in o.features.items() if pending(pair[1])},
+        )
+        for size, o in task.outputs.items()
+    }
+    return replace(task, outputs={size: o for size, o in trimmed.items() if any(o.units())})
+
+
+def make_plan(study: Study, folder: Path) -> Plan:
+    return plan_surveys(study, {name: survey(data, folder) for name, data in study.data.items()})
+
+
+def plan_surveys(study: Study, surveys: dict[str, Survey]) -> Plan:
+    plan, points = Plan(study), list(_points(study))
+    n_parts = sum(len(subject.parts) for s in surveys.values() for subject in s.subjects)
+    if (n_units := 4 * n_parts * len(points)) > MAX_UNITS:
+        raise UserError(
+            f"this study has some {n_units:,} units of work, and the limit is {MAX_UNITS:,}; "
+            "split its sweep or its subjects over several stores"
+        )
+    for dataset, found in surveys.items():
+        failures = list(found.failures)
+        for subject in found.subjects:
+            try:
+                _check_subject(subject, points, study)
+            except ValueError as error:
+                failures.append(Failure(subject.name, str(error), []))
+            else:
+                _SubjectPlanner(plan, dataset, subject).add(points, study.data[dataset])
+        plan.failures += [f._replace(what=f"{dataset} {f.what}".strip()) for f in failures]
+        plan.notes += found.notes
+    if not plan.subjects:
+        first, *others = plan.failures
+        more = f"\nNone of the other {len(others)} subjects can be used either." if others else ""
+        raise UserError(f"{first.what}: {first.reason}{more}")
+    return plan
+
+
+def _points(study: Study) -> Iterator[Point]:
+    for name, pipeline in study.pipelines.items():
+        stages = pipeline.model_dump(mode="json")
+        extraction = pipeline.features and pipeline.features.extraction()
+        features = identify(stages["select"], extraction)
+        scores = identify(stages["features"], stages["classifier"], study.evaluate.model_dump())
+        for swept in study.points(name):
+            resolved = pipeline.decompose and pipeline.decompose | swept
+            method = arguments.method_of(resolved)[0] if resolved else None
+            size = method.n_ensembles if isinstance(method, IndependentMembers) else 0
+            shared = resolved and resolved | ({"n_ensembles": None} if size else {})
+            family = identify(stages["bandpass"], shared)
+            label = ",".join(f"{key}={value}" for key, value in swept.items())
+            folder = f"/{path_name(label.translate(_PLAIN))}" if swept else ""
+            yield Point(
+                name, pipeline, swept, folder, resolved, method, size, family, features, scores
+            )
+
+
+_PLAIN = str.maketrans({"(": "-", ")": None, " ": None})
+
+
+def _check_subject(subject: Subject, points: list[Point], study: Study) -> None:
+    n_channels, lengths = len(subject.channels), {part.n_times for part in subject.parts}
+    for point in points:
+        pipeline, method = point.pipeline, point.method
+        try:
+            if pipeline.bandpass:
+                pipeline.bandpass.check(subject.sfreq)
+            if method and method.takes == "complex" and n_channels % 2:
+                raise ValueError(f"the method pairs channels in order, and there are {n_channels}")
+            if method and method.takes == "channels":
+                method.directions_for(n_channels)
+            n_rows = method.n_rows(min(lengths)) if method else math.inf
+            if pipeline.select and max(pipeline.select.imfs) > n_rows:
+                raise ValueError(f"select names IMF {max(pipeline.select.imfs)} of {n_rows}")
+        except ValueError as error:
+            raise ValueError(f"pipelines.{point.name}: {error}") from None
+    if any(pipeline.learns for pipeline in study.pipelines.values()):
+        labels = {cut.epoch: cut.label for _, cut in subject.cuts()}
+        n_runs = len({source.name for source, _ in subject.cuts()})
+        study.evaluate.check(dict(Counter(labels.values())), n_runs)
+
+
+class _SubjectPlanner:
+    def __init__(self, plan: Plan, dataset: str, subject: Subject) -> None:
+        self._plan, self._dataset, self._subject = plan, dataset, subject
+        self._title = f"{dataset} {subject.name}".strip()
+        self._folders: dict[str, str] = {}
+        self._transforms: dict[tuple[str, str], TransformTask] = {}
+
+    def add(self, points: list[Point], data: Data) -> None:
+        self._plan.subjects.append((self._dataset, self._subject))
+        trials = [self._add_reading(i, data) for i in range(len(self._subject.parts))]
+        for point in points:
+            features = [self._add_transform(i, unit, point) for i, unit in enumerate(trials)]
+            if point.pipeline.learns:
+                needs = [unit for unit in features if unit]
+                key = [[unit.identity for unit in needs], point.scores]
+                unit = self._place("scores", key, point)
+                if len(unit.paths) == 1:
+                    title = self._describe("scores", point)
+                    task = ScoreTask(title, needs, point.pipeline, self._plan.study.evaluate, unit)
+                    self._plan.tasks.append(task)
+
+    def _add_reading(self, i: int, data: Data) -> Unit:
+        part, channels = self._subject.parts[i], self._subject.channels
+        cuts = [(source.name, source.digest, cut) for source, cut in part.cuts]
+        options = data.model_dump(exclude={"files", "subject", "exclude"}, exclude_defaults=True)
+        key = [REVISION, self._dataset, part.first_trial, cuts, channels, options]
+        unit = self._place("trials", key, None, i)
+        self._plan.tasks.append(ReadTask(f"{self._title}: trials", [], part, data, channels, unit))
+        return unit
+
+    def _add_transform(self, i: int, trials: Unit, point: Point) -> Unit | None:
+        """Returns the unit of the features, if the pipeline has any."""
+        pipeline, part = point.pipeline, self._subject.parts[i]
+        task = self._transforms.get((trials.identity, point.family))
+        if task is None:
+            shape = (len(part.cuts), len(self._subject.channels), part.n_times)
+            title = self._describe("transform", point)
+            task = TransformTask(title, [trials], shape, pipeline.bandpass, point.arguments, {})
+            self._transforms[trials.identity, point.family] = task
+            self._plan.tasks.append(task)
+
+        outputs = task.outputs.setdefault(point.size, Outputs())
+        key = [trials.identity, point.family, point.size]
+        if pipeline.keep_imfs if point.method else not pipeline.features:
+            outputs.decomposition = self._place("decomposition", key, point, i)
+        if point.method:
+            outputs.measures = self._place("measures", key, point, i)
+        if not pipeline.features:
+            return None
+        unit = self._place("features", [*key, point.features], point, i)
+        outputs.features[unit.identity] = (pipeline, unit)
+        return unit
+
+    def _place(self, kind: Kind, key: list[Any], point: Point | None, i: int | None = None) -> Unit:
+        """The unit with this key, entered at one more path of the tree."""
+        name, swept, folder = (point.name, point.swept, point.folder) if point else ("", {}, "")
+        if name not in self._folders:
+            names = [self._dataset] if self._dataset else []
+            names += [name if point else "trials", self._subject.name]
+            self._folders[name] = "/".join(map(path_name, names))
+        suffix = f"-{i:04d}" if i is not None and len(self._subject.parts) > 1 else ""
+        path, identity = f"{self._folders[name]}{folder}/{kind}{suffix}", identify(kind, key)
+        unit = self._plan.units.setdefault(identity, Unit(identity))
+        unit.paths.append(path)
+        entry = Entry(path, identity, kind, self._dataset, name, self._subject.name, swept)
+        self._plan.entries.append(entry)
+        return unit
+
+    def _describe(self, step: str, point: Point) -> str:
+        swept = "".join(f", {key}={value}" for key, value in point.swept.items())
+        return f"{self._title}: {point.name}{swept} ({step})"

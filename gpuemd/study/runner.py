@@ -1,0 +1,80 @@
+"""Runs a plan into a store."""
+
+from __future__ import annotations
+
+import platform
+from collections.abc import Callable
+from contextlib import AbstractContextManager, closing
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gpuemd import __version__
+from gpuemd._checks import UserError
+from gpuemd.io.contents import Failure
+from gpuemd.io.store import Store
+from gpuemd.study.dispatch import dispatch
+from gpuemd.study.plan import Plan
+
+_LIBRARIES = ("numpy", "scipy", "mne", "scikit-learn", "xarray", "zarr", "distributed")
+
+# Starts or joins a cluster for that many tasks, and gives its client.
+Connect = Callable[[int, Store], AbstractContextManager[Any]]
+
+
+class Report(NamedTuple):
+    n_reused: int  # units
+    n_computed: int
+    n_set_aside: int
+    failures: list[Failure]
+
+
+def run_plan(
+    plan: Plan,
+    out: Path,
+    connect: Connect,
+    backend: str = "auto",
+    patience: float = 120,
+    on_progress: Callable[[int, int], None] = lambda done, total: None,
+) -> Report:
+    """Compute what the store at `out` lacks. No cluster is started if that is nothing."""
+    with Store.writing(out) as store:
+        done, n_set_aside = prepare(store, plan, backend)
+        failures = list(plan.failures)
+        tasks, n_ended, n_computed = plan.remaining(done), 0, 0
+        if not tasks:
+            return Report(len(done), 0, n_set_aside, failures)
+        on_progress(0, len(tasks))
+        with (
+            connect(len(tasks), store) as client,
+            closing(dispatch(tasks, client, store, backend, patience)) as outcomes,
+        ):
+            for ended, outcome in outcomes:
+                identities = [unit.identity for task in ended for unit in task.makes()]
+                if outcome.is_fatal:
+                    raise UserError(f"{outcome.reason}. Finished work is kept: run again to go on.")
+                if outcome.reason:
+                    failures.append(Failure(ended[0].title, outcome.reason, identities))
+                    store.write_note("failures", failures)
+                else:
+                    n_computed += len(identities)
+                n_ended += len(ended)
+                on_progress(min(n_ended, len(tasks)), len(tasks))
+        return Report(len(done), n_computed, n_set_aside, failures)
+
+
+def prepare(store: Store, plan: Plan, backend: str) -> tuple[set[str], int]:
+    """Make the store that of `plan`. Returns what `Store.arrange` does."""
+    # The plan first: from then on, readers pass over whatever it does not name.
+    store.write_note("plan", {"entries": plan.entries, "notes": plan.notes})
+    store.write_note("failures", plan.failures)
+    store.describe(_provenance(plan, backend))
+    return store.arrange(plan.units.values())
+
+
+def _provenance(plan: Plan, backend: str) -> dict[str, Any]:
+    study = plan.study.model_dump(mode="json")
+    study["data"] = study["data"].get("", study["data"])
+    versions = {"gpuemd": __version__, "python": platform.python_version()}
+    versions |= {name: metadata.version(name) for name in _LIBRARIES}
+    return {"study": study, "backend": backend, "versions": versions}

@@ -1,0 +1,205 @@
+"""What workers do. A task reads its input and writes its units itself: no array is sent."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from gpuemd._checks import UserError
+from gpuemd.decompose.ensemble import IndependentMembers
+from gpuemd.decompose.run import decompose
+from gpuemd.io.store import Store, Unit
+from gpuemd.io.trials import load_cuts
+from gpuemd.study import arguments, datasets
+from gpuemd.study.spec import Data, Pipeline
+from gpuemd.study.stages import Bandpass, Evaluate, Signals
+from gpuemd.study.survey import Part, open_recording, stamp
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Context(NamedTuple):
+    store: Store
+    backend: str
+    n_threads: int
+
+
+@dataclass
+class Task(ABC):
+    title: str
+    needs: list[Unit]
+
+    @abstractmethod
+    def makes(self) -> Iterator[Unit]: ...
+
+    @abstractmethod
+    def run(self, context: Context) -> None: ...
+
+
+@dataclass
+class ReadTask(Task):
+    """Files to trials."""
+
+    part: Part
+    data: Data
+    channels: list[str]
+    unit: Unit
+
+    def makes(self) -> Iterator[Unit]:
+        yield self.unit
+
+    def run(self, context: Context) -> None:
+        blocks, onsets = [], []
+        for source, pairs in itertools.groupby(self.part.cuts, key=lambda pair: pair[0]):
+            recording, cuts = open_recording(source.path, self.data), [cut for _, cut in pairs]
+            blocks.append(load_cuts(recording, cuts, self.data))
+            onsets += [cut.start / recording.sfreq for cut in cuts]
+            if stamp(recording) != source.stamp:
+                raise UserError(f"{source.path} changed during the run")
+        context.store.write(self.unit, datasets.of_trials(blocks, self.part, onsets, self.channels))
+
+
+@dataclass
+class Outputs:
+    """What is wanted of one decomposition, or of the trials if there is none."""
+
+    stored: Unit | None = None  # where the decomposition already is
+    decomposition: Unit | None = None
+    measures: Unit | None = None
+    features: dict[str, tuple[Pipeline, Unit]] = field(default_factory=dict)
+
+    def units(self) -> Iterator[Unit]:
+        yield from filter(None, (self.decomposition, self.measures))
+        yield from (unit for _, unit in self.features.values())
+
+
+@dataclass
+class TransformTask(Task):
+    """Trials to IMFs, measures and whatever of the features needs no labels."""
+
+    shape: tuple[int, int, int]
+    bandpass: Bandpass | None
+    arguments: dict[str, Any] | None
+    outputs: dict[int, Outputs]  # by ensemble size, since smaller ensembles come with the largest
+
+    def makes(self) -> Iterator[Unit]:
+        return (unit for outputs in self.outputs.values() for unit in outputs.units())
+
+    def sizes_to_compute(self) -> list[int]:
+        wanted = self.outputs.items() if self.arguments else ()
+        return sorted(size for size, outputs in wanted if not outputs.stored)
+
+    def run(self, context: Context) -> None:
+        trials = self.load(context.store)
+        [computed] = decompose_together([self], [trials], context)
+        self.finish(trials, computed, context.store)
+
+    def load(self, store: Store) -> xr.Dataset:
+        trials = store.read(self.needs[0].paths[0])
+        if self.bandpass:
+            trials["signal"].data = self.bandpass.apply(
+                trials["signal"].data, trials.attrs["sfreq"]
+            )
+        return trials
+
+    def finish(self, trials: xr.Dataset, computed: dict[int, xr.Dataset], store: Store) -> None:
+        for size, outputs in self.outputs.items():
+            modes = store.read(outputs.stored.paths[0]) if outputs.stored else computed.get(size)
+            if outputs.decomposition:
+                store.write(outputs.decomposition, trials if modes is None else modes)
+            if outputs.measures and modes is not None:
+                store.write(outputs.measures, datasets.of_measures(trials, modes))
+            for pipeline, unit in outputs.features.values():
+                assert pipeline.features
+                extracted = pipeline.features.extract(_select(trials, modes, pipeline))
+                store.write(unit, datasets.of_features(trials, extracted))
+
+
+def decompose_together(
+    tasks: Sequence[TransformTask], inputs: Sequence[xr.Dataset], context: Context
+) -> list[dict[int, xr.Dataset]]:
+    """For each of `tasks`, which differ in their trials alone, the result at each size."""
+    sizes, resolved = tasks[0].sizes_to_compute(), tasks[0].arguments
+    if not sizes or not resolved:
+        return [{} for _ in tasks]
+    method, dtype = arguments.method_of(resolved)
+    if isinstance(method, IndependentMembers):
+        method = replace(method, n_ensembles=sizes[-1], nested=tuple(sizes[:-1]))
+    x = np.concatenate([trials["signal"].data for trials in inputs])
+    numbers = np.concatenate([trials["trial"].data for trials in inputs])
+    if method.takes == "complex":
+        x = x[:, 0::2] + 1j * x[:, 1::2]
+    # The index that each signal would have if all of the subject's trials were one array.
+    per_trial = 1 if method.takes == "channels" else x.shape[1]
+    index = (numbers[:, None] * per_trial + np.arange(per_trial)).ravel()
+
+    start = time.perf_counter()
+    results = decompose(method, x, context.backend, dtype, context.n_threads, index)
+    seconds = (time.perf_counter() - start) / len(x)
+
+    ends = np.cumsum([trials.sizes["trial"] for trials in inputs])
+    return [
+        {
+            size: datasets.of_decomposition(
+                trials,
+                result,
+                slice(end - trials.sizes["trial"], end),
+                trim=method.is_open_ended,
+                arguments=resolved | ({"n_ensembles": size} if size else {}),
+                seconds=seconds * (size or 1) / (sizes[-1] or 1),
+            )
+            for size, result in zip(sizes, results, strict=True)
+        }
+        for trials, end in zip(inputs, ends, strict=True)
+    ]
+
+
+def _select(trials: xr.Dataset, modes: xr.Dataset | None, pipeline: Pipeline) -> Signals:
+    imfs, rows = None, list[int]()
+    if modes is not None:
+        rows = pipeline.select.imfs if pipeline.select else modes["imf"].data.tolist()
+        imfs = modes["imfs"].reindex(imf=rows, fill_value=0).data.astype(float, copy=False)
+    channels = trials["channel"].data.tolist()
+    return Signals(trials["signal"].data, imfs, rows, trials.sfreq, trials["time"].data, channels)
+
+
+@dataclass
+class ScoreTask(Task):
+    """A subject's features to predictions, everything being fitted inside each split."""
+
+    pipeline: Pipeline
+    evaluate: Evaluate
+    unit: Unit
+
+    def makes(self) -> Iterator[Unit]:
+        yield self.unit
+
+    def run(self, context: Context) -> None:
+        import xarray as xr
+
+        from gpuemd.decoding.evaluation import cross_predict, shuffle_by_epoch
+
+        parts = [context.store.read(unit.paths[0]) for unit in self.needs]
+        extracted = xr.concat(parts, "trial", join="outer", fill_value=0, data_vars="minimal")
+        classes, y = np.unique(extracted["label"].data.astype(object), return_inverse=True)
+        epochs = extracted["epoch"].data
+        if self.evaluate.shuffle_labels:
+            y = shuffle_by_epoch(y, epochs, self.evaluate.seed)
+        splits = self.evaluate.splits(y, epochs, extracted["file"].data.astype(object))
+
+        features, classifier = self.pipeline.features, self.pipeline.classifier
+        assert features
+        folds = cross_predict(
+            lambda: (features.transformers(), classifier and classifier.make()),
+            features.inputs(extracted),
+            y,
+            splits,
+        )
+        context.store.write(self.unit, datasets.of_scores(extracted, classes, y, splits, folds))

@@ -1,0 +1,95 @@
+"""What only the compiled backend has: threads, instruction sets, other compilers."""
+
+import os
+import platform
+import signal
+import subprocess
+import sys
+import threading
+from importlib import import_module
+
+import pytest
+
+import gpuemd
+from gpuemd.backends.cpu import CpuBackend
+from tests.support.cpu_builds import cpu_build
+from tests.support.needs import need_tools
+from tests.support.signals import METHODS, assert_same, eeg_like, input_for
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_the_thread_count_changes_no_bit(name, dtype):
+    x = input_for(name, eeg_like(5, 2, 200))
+    results = [METHODS[name](x, dtype=dtype, backend="cpu", n_threads=n) for n in (1, 2, 7)]
+    assert_same(results[1], results[0])
+    assert_same(results[2], results[0])
+
+
+@pytest.mark.parametrize("shape", [(1, 140_000), (3, 9000)])
+def test_threads_within_one_signal_change_no_bit_and_do_not_race(shape):
+    x, options = eeg_like(*shape), {"max_imfs": 2, "stop": gpuemd.Rilling(0.3, 5, 0.2)}
+    expected = gpuemd.memd(x, backend="cpu", n_threads=1, **options)
+    assert_same(gpuemd.memd(x, backend="cpu", n_threads=3, **options), expected)
+    assert_same(gpuemd.memd(x, backend=cpu_build("tsan", 3), **options), expected, 1e-9)
+
+
+@pytest.mark.parametrize("build", ["baseline", "tsan", "clang", "arm"])
+def test_other_builds_agree(build):
+    if build == "baseline":
+        backend = CpuBackend(2, import_module("gpuemd.backends._cpu_baseline"))
+    else:
+        backend = cpu_build(build)
+    for n_channels in (1, 2, 3, 6, 13, 30):
+        x = eeg_like(2, n_channels, 150)
+        for method in (gpuemd.memd, gpuemd.na_memd):
+            expected = method(x, n_directions=7, backend="cpu")
+            assert_same(method(x, n_directions=7, backend=backend), expected, 1e-9)
+        options = {"n_directions": 7, "stop": gpuemd.FixedSifts(1), "max_imfs": 1}
+        single = gpuemd.memd(x, dtype="float32", backend=backend, **options)
+        assert_same(single, gpuemd.memd(x, backend="cpu", **options), 2e-5)
+
+
+def python(code, *runner):
+    done = subprocess.run([*runner, sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split()
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="needs an x86 machine")
+def test_the_same_build_runs_on_a_processor_without_avx():
+    need_tools("qemu-x86_64")
+    code = (
+        "import gpuemd, numpy; from gpuemd.backends.cpu import instruction_set;"
+        "x = numpy.sin(numpy.arange(300.0)).reshape(3, 100);"
+        "print(instruction_set(), gpuemd.memd(x, max_imfs=1, backend='cpu').n_imfs)"
+    )
+    assert python(code, "qemu-x86_64", "-cpu", "Nehalem") == ["baseline", "1"]
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_the_default_thread_count_respects_affinity():
+    code = (
+        "import os; os.sched_setaffinity(0, {min(os.sched_getaffinity(0))});"
+        "from gpuemd.backends import choose; print(choose('cpu').n_threads)"
+    )
+    assert python(code) == ["1"]
+
+
+@pytest.mark.parametrize("shape", [(1, 8, 100_000), (300, 8, 1000)])
+def test_ctrl_c_stops_work_that_would_take_many_minutes(shape):
+    """The signal comes from a Python thread, which runs only if the GIL has been released."""
+    x, timer = eeg_like(*shape), threading.Timer(0.5, signal.raise_signal, [signal.SIGINT])
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            timer.start()
+            gpuemd.memd(x, n_directions=256, stop=gpuemd.FixedSifts(1000), backend="cpu")
+    finally:
+        timer.join()
+        signal.signal(signal.SIGINT, previous)
+
+
+def test_importing_gpuemd_loads_nothing_heavy():
+    loaded = python("import sys, gpuemd; print(*sys.modules)")
+    heavy = {"jax", "cupy", "dask", "mne", "sklearn", "matplotlib", "scipy", "xarray", "pydantic"}
+    assert not heavy & set(loaded)

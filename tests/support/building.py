@@ -1,0 +1,39 @@
+"""Compiles C++ for tests, once for each state of the sources."""
+
+import fcntl
+import hashlib
+import subprocess
+from functools import cache
+
+from tests.support.needs import ROOT, lacking, need_tools
+
+OUT = ROOT / "build" / "tests"
+
+
+@cache
+def _sources_digest():
+    folders = (ROOT / "kernels", ROOT / "tests" / "support")
+    files = sorted(
+        p for f in folders for p in f.rglob("*") if p.suffix in (".hpp", ".cpp", ".cu", ".cuh")
+    )
+    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+
+
+@cache
+def compile_cpp(compiler, *arguments, text=""):
+    """The path of the output. `text` is one more source file."""
+    need_tools(compiler)
+    key = hashlib.sha256(repr((compiler, arguments, text, _sources_digest())).encode()).hexdigest()
+    OUT.mkdir(parents=True, exist_ok=True)
+    out, draft = OUT / key[:16], OUT / f"{key[:16]}.draft"
+    with out.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not out.exists():
+            command = [compiler, "-std=c++17", "-pthread", "-Ikernels", *arguments, "-o", draft]
+            command += ["-x", "c++", "-"] if text else []
+            done = subprocess.run(command, cwd=ROOT, input=text, capture_output=True, text=True)
+            if "cannot find" in done.stderr and "san" in done.stderr:
+                lacking("the compiler's sanitizer libraries")
+            assert done.returncode == 0, done.stderr
+            draft.rename(out)
+    return out

@@ -1,0 +1,57 @@
+"""Other builds of the CPU kernels, behind the real `cpu` backend."""
+
+import struct
+import subprocess
+
+import numpy as np
+
+from gpuemd.backends.cpu import CpuBackend, instruction_sets
+from tests.support.building import compile_cpp
+from tests.support.needs import need_tools
+
+NATIVE = ("-mavx2", "-mfma", "-mbmi", "-mbmi2") if "avx2" in instruction_sets() else ()
+STRICT = ("-O2", "-Wall", "-Wextra", "-Werror")
+SANITIZE = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS")
+
+# The compiler with its flags, and what runs its output.
+BUILDS = {
+    "asan-ubsan": (("g++", "-O1", *SANITIZE, *NATIVE), ()),
+    "tsan": (("g++", "-O1", "-fsanitize=thread"), ()),
+    "clang": (("clang++", *STRICT, *NATIVE), ()),
+    "arm": (("aarch64-linux-gnu-g++", *STRICT, "-Wno-psabi", "-static"), ("qemu-aarch64",)),
+}
+
+
+def cpu_build(name, n_threads=2):
+    command, runner = BUILDS[name]
+    need_tools(*runner)
+    program = compile_cpp(*command, "kernels/cpu/batch.cpp", "tests/support/cpu_driver.cpp")
+    return CpuBackend(n_threads, kernels=_Program([*runner, program]))
+
+
+class _Program:
+    """Has the functions of the extension module."""
+
+    def __init__(self, command):
+        self._command = command
+
+    def sift(self, x, floor, directions, rule, imfs, *rest):
+        *outputs, n_threads = rest
+        header = struct.pack("5q4i2d", *x.shape, len(directions), len(imfs), *rule)
+        self._call("sift", header, [x, floor, directions], [imfs, *outputs], n_threads)
+
+    def noise(self, seed_low, seed_high, signal, member, out, n_threads):
+        header = struct.pack("3q2I", *out.shape, seed_low, seed_high)
+        self._call("noise", header, [signal, member], [out], n_threads)
+
+    def _call(self, job, header, inputs, outputs, n_threads):
+        done = subprocess.run(
+            [*self._command, job, str(outputs[0].itemsize), str(n_threads)],
+            input=header + b"".join(array.tobytes() for array in inputs),
+            capture_output=True,
+        )
+        assert (done.returncode, done.stderr) == (0, b""), done.stderr.decode()
+        offset = 0
+        for array in outputs:
+            array.flat = np.frombuffer(done.stdout, array.dtype, array.size, offset)
+            offset += array.nbytes

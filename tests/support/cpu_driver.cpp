@@ -1,0 +1,59 @@
+// The CPU kernels as a program, for builds that Python cannot load: sanitized, or for another
+// processor. One job comes in on stdin and its results go out on stdout; see cpu_builds.py.
+// Every array has its own allocation of the exact size, so that a sanitizer sees any overrun.
+#include <cstdio>
+#include <cstdlib>
+#include <memory>
+
+#include "cpu/batch.hpp"
+
+using namespace gpuemd;
+using namespace gpuemd::cpu;
+
+template <class T> struct Buffer {
+  size_t size;
+  std::unique_ptr<T[]> data{new T[size]()};
+
+  T* get() { return data.get(); }
+  Buffer& read() {
+    if (std::fread(get(), sizeof(T), size, stdin) != size) std::abort();
+    return *this;
+  }
+  void write() { std::fwrite(get(), sizeof(T), size, stdout); }
+};
+
+template <class T> T next() { return *Buffer<T>{1}.read().get(); }
+
+template <class Real> void sift(int n_threads, Cancellation& cancellation) {
+  const size_t n = next<i64>(), channels = next<i64>(), times = next<i64>();
+  const size_t n_directions = next<i64>(), rows = next<i64>(), size = n * channels * times;
+  const StopRule rule = next<StopRule>();
+  Buffer<Real> x{size}, floor{n}, directions{n_directions * channels};
+  Buffer<Real> imfs{rows * size}, residue{size};
+  Buffer<i64> n_imfs{n}, n_sifts{n};
+  Buffer<bool> converged{n};
+  run(Sifting<Real>{i64(n), int(channels), int(times), int(n_directions), int(rows), rule,
+                    x.read().get(), floor.read().get(), directions.read().get(), imfs.get(),
+                    residue.get(), n_imfs.get(), n_sifts.get(), converged.get()},
+      n_threads, cancellation);
+  imfs.write(), residue.write(), n_imfs.write(), n_sifts.write(), converged.write();
+}
+
+template <class Real> void noise(int n_threads, Cancellation& cancellation) {
+  const size_t n = next<i64>(), channels = next<i64>(), times = next<i64>();
+  const Bits seed = next<Bits>();
+  Buffer<u32> signal{n}, member{n};
+  Buffer<Real> out{n * channels * times};
+  run(Noise<Real>{i64(n), int(channels), int(times), seed, signal.read().get(), member.read().get(),
+                  out.get()},
+      n_threads, cancellation);
+  out.write();
+}
+
+int main(int, char** argv) {
+  const bool is_noise = argv[1][0] == 'n', is_double = argv[2][0] == '8';
+  Cancellation never([] { return false; });
+  const auto job = is_noise ? (is_double ? noise<double> : noise<float>)
+                            : (is_double ? sift<double> : sift<float>);
+  job(std::atoi(argv[3]), never);
+}

@@ -1,0 +1,104 @@
+"""Small studies on small recordings, and ways to run and compare them."""
+
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import edfio
+import numpy as np
+import xarray as xr
+
+from gpuemd.io.store import Store
+from gpuemd.study.plan import make_plan
+from gpuemd.study.runner import prepare
+from gpuemd.study.spec import Study
+from gpuemd.study.tasks import Context
+from tests.support.signals import eeg_like
+
+GPUEMD = [str(Path(sys.executable).parent / "gpuemd")]
+
+DATA = """
+[data]
+files = ["S*/*.edf"]
+subject = 'S\\d+'
+events = { T1 = "left", T2 = "right" }
+window = [0.0, 1.0]
+
+[evaluate]
+n_splits = 5
+test_size = 4
+"""
+
+STUDY = (
+    DATA
+    + """
+[pipelines.na_memd]
+decompose = { method = "na_memd", n_directions = 8 }
+select = { imfs = [2, 3] }
+features = { kind = "csp", n_pairs = 1 }
+classifier = { kind = "svm" }
+
+[pipelines.butterworth]
+bandpass = [8, 30]
+features = { kind = "csp", n_pairs = 1 }
+classifier = { kind = "svm" }
+"""
+)
+
+
+def write_edf(path, seed=0, sfreq=100, n_seconds=26):
+    """Four channels and twelve cues; a 12 Hz rhythm follows each on the side of its label."""
+    x, cues = eeg_like(4, n_seconds * sfreq, seed=seed), []
+    for i in range(12):
+        cues.append(edfio.EdfAnnotation(1 + 2 * i, 1, f"T{1 + i % 2}"))
+        span = x[3 * (i % 2), (1 + 2 * i) * sfreq :][:sfreq]
+        span += 6 * np.sin(2 * np.pi * 12 * np.arange(len(span)) / sfreq)
+    signals = [
+        edfio.EdfSignal(series, sfreq, label=label, physical_dimension="uV")
+        for label, series in zip(["C3..", "Cz..", "Fcz.", "C4.."], x, strict=True)
+    ]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    edfio.Edf(signals, annotations=cues).write(path)
+    return path
+
+
+def write_subjects(folder, n_subjects=2):
+    for i in range(1, n_subjects + 1):
+        write_edf(folder / f"S{i}" / "run.edf", seed=i)
+    return folder
+
+
+def parse(text):
+    return Study.model_validate(tomllib.loads(text))
+
+
+def run_here(text, data, out, backend="cpu"):
+    """Plan and run a study in this process, with no cluster. Returns the tasks that ran."""
+    plan = make_plan(parse(text), data)
+    with Store.writing(out) as store:
+        done, _ = prepare(store, plan, backend)
+        tasks = plan.remaining(done)
+        for task in tasks:
+            task.run(Context(store, backend, 1))
+    return tasks
+
+
+def gpuemd_command(*arguments, status=0, **options):
+    """Runs the installed command; returns its output and its errors as one text."""
+    done = subprocess.run(
+        [*GPUEMD, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
+    )
+    output = done.stdout + done.stderr
+    assert done.returncode == status, output
+    assert "Traceback" not in output, output
+    return output
+
+
+def assert_same_stores(first, second):
+    """Every array, bit for bit, as plain xarray reads it."""
+    trees = [xr.open_datatree(path, engine="zarr", consolidated=False) for path in (first, second)]
+    assert sorted(trees[0].groups) == sorted(trees[1].groups)
+    assert len(trees[0].leaves) > 1
+    for node in trees[0].leaves:
+        xr.testing.assert_equal(node.to_dataset(), trees[1][node.path].to_dataset())

@@ -46,16 +46,24 @@ def to_numpy(x: Array) -> np.ndarray:
 
 def move_beside(x: Array, other: Array) -> Array:
     """`x` in the library of `other`, and on its device."""
-    source, target = library_of(x), library_of(other)
-    if target == "numpy":
-        return to_numpy(x)
+    target = library_of(other)
     if target == "cupy":
-        cupy = sys.modules["cupy"]
-        with other.device:
-            if source == "jax" and is_on_gpu(x):
-                return cupy.asarray(cupy.from_dlpack(x))
-            return cupy.asarray(to_numpy(x) if source == "jax" else x)
-    return to_jax(x, min(other.devices(), key=lambda device: device.id))
+        with working_on(other):
+            return to_cupy(x)
+    return to_jax(x, device_of(other)) if target == "jax" else to_numpy(x)
+
+
+def device_of(x: Array) -> Any:
+    """Of a JAX array; the first, if it is spread over several."""
+    return min(x.devices(), key=lambda device: device.id)
+
+
+def to_cupy(x: Array) -> Array:
+    """On the current device."""
+    cupy = sys.modules["cupy"]
+    if library_of(x) == "jax":
+        x = cupy.from_dlpack(x) if is_on_gpu(x) else to_numpy(x)
+    return cupy.asarray(x)
 
 
 def to_jax(x: Array, device: Any) -> Array:
@@ -78,4 +86,4 @@ def working_on(x: Array) -> AbstractContextManager[Any]:
     library = library_of(x)
     if library == "jax":
         return sys.modules["jax"].enable_x64(True)
-    return x.device if library == "cupy" else nullcontext()
+    return sys.modules["cupy"].cuda.Device(x.device.id) if library == "cupy" else nullcontext()

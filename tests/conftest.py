@@ -1,9 +1,15 @@
+import sys
+from functools import cache
+
 import pytest
 from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("tests.support")
 
 import gpuemd  # noqa: E402
+from gpuemd import backends  # noqa: E402
+from tests.support.cuda import fake_cupy  # noqa: E402
+from tests.support.cuda.real_cupy import assert_exist_in_cupy, real_cupy  # noqa: E402
 from tests.support import needs, signals  # noqa: E402
 from tests.support.cpu_builds import cpu_build  # noqa: E402
 
@@ -17,23 +23,52 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-FAST = ["cpu", "cpu-asan-ubsan"]
+FAST = [
+    "cpu",
+    "cpu-asan-ubsan",
+    "jax",
+    "cupy-emulated",
+    pytest.param("cupy-device", marks=pytest.mark.gpu),
+    pytest.param("jax-device", marks=pytest.mark.gpu),
+]
 
 
-def make_backend(name):
-    return cpu_build(name.removeprefix("cpu-")) if name.startswith("cpu-") else name
+@pytest.fixture
+def gpu(monkeypatch):
+    """Puts the emulation in CuPy's place, and gives its settings and records."""
+    real = real_cupy()
+    monkeypatch.setitem(sys.modules, "cupy", fake_cupy.cupy)
+    monkeypatch.setattr(fake_cupy.cupy, "gpu", fake_cupy.Gpu())
+    yield fake_cupy.cupy.gpu
+    assert_exist_in_cupy(fake_cupy.cupy.gpu.calls, real)
+
+
+def make_backend(request):
+    name, _, variant = request.param.partition("-")
+    if variant == "emulated":
+        request.getfixturevalue("gpu")
+    elif variant == "device" and name not in devices():
+        pytest.skip(f"needs a GPU that {name} can use")
+    elif name == "cpu" and variant:
+        return cpu_build(variant)
+    return name
+
+
+@cache
+def devices():
+    return {b.name for b in backends.accelerators()}
 
 
 @pytest.fixture(params=["numpy", *FAST])
 def backend(request):
     """Every backend, as a value for `backend=`."""
-    return make_backend(request.param)
+    return make_backend(request)
 
 
 @pytest.fixture(params=FAST)
 def fast_backend(request):
     """Every backend but the reference."""
-    return make_backend(request.param)
+    return make_backend(request)
 
 
 @pytest.fixture(params=signals.METHODS)

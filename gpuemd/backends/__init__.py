@@ -2,13 +2,32 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
+import sys
+import warnings
+from collections.abc import Iterator
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
 
-from gpuemd._arrays import Array
+import numpy as np
+
+from gpuemd._arrays import Array, is_on_gpu, library_of
 from gpuemd._checks import check_integer, check_option
 from gpuemd.backends.base import Backend
+from gpuemd.backends.self_check import BackendError, compare
 
-NAMES = ("auto", "cpu", "numpy")
+NAMES = ("auto", "cpu", "cupy", "jax", "numpy")
+
+_EXTRAS = {"cupy": "'.[cuda12]' or '.[cuda13]', to match the driver", "jax": "'.[jax]'"}
+
+# For each (backend, device, dtype) tried in this process: what was wrong with it, or nothing.
+_verdicts: dict[tuple[str, str, str], str] = {}
+
+
+class BackendUnavailableError(BackendError, ValueError):
+    """A backend that was asked for is not installed, or has no device."""
 
 
 def usable_cores() -> int:
@@ -18,17 +37,100 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def choose(name: str | Backend, n_threads: int | None = None, x: Array = None) -> Backend:
-    """The backend called `name`, for the input `x`."""
+def choose(
+    name: str | Backend, n_threads: int | None = None, x: Array = None, dtype: Any = "float64"
+) -> Backend:
+    """The backend called `name`, for the input `x`. A device has then passed its self-check."""
     if n_threads is not None:
         check_integer("n_threads", n_threads, at_least=1, at_most=4096)
     if isinstance(name, Backend):
         return name
     check_option("backend", name, NAMES)
+    if name != "auto":
+        return _checked(create(name, n_threads, x), dtype)
+    for backend in accelerators(x):
+        try:
+            return _checked(backend, dtype)
+        except BackendError as error:
+            warnings.warn(f"{error} Another backend takes its place.", RuntimeWarning, stacklevel=5)
+    return create("cpu", n_threads)
+
+
+def create(name: str, n_threads: int | None = None, x: Array = None) -> Backend:
     if name == "numpy":
         from gpuemd.backends.numpy import NumpyBackend
 
         return NumpyBackend()
-    from gpuemd.backends.cpu import CpuBackend
+    if name == "cpu":
+        from gpuemd.backends.cpu import CpuBackend
 
-    return CpuBackend(int(n_threads or usable_cores()))
+        return CpuBackend(int(n_threads or usable_cores()))
+    check_installed(name)
+    try:
+        if name == "jax":
+            from gpuemd.backends.xla.backend import JaxBackend
+
+            return JaxBackend(x)
+        from gpuemd.backends.cuda.backend import CupyBackend
+
+        return CupyBackend(x)
+    except (ImportError, RuntimeError) as error:
+        raise BackendUnavailableError(
+            f"backend {name!r} is installed, but finds no usable device: {error}. Check the "
+            "NVIDIA driver and CUDA_VISIBLE_DEVICES, or use backend 'cpu'."
+        ) from error
+
+
+def check_installed(name: str) -> None:
+    if name in _EXTRAS and not _is_installed(name):
+        raise BackendUnavailableError(
+            f"backend {name!r} needs the package {name}: in gpuemd's folder, run pip install "
+            f"{_EXTRAS[name]}"
+        )
+
+
+def _is_installed(module: str) -> bool:
+    return sys.modules[module] is not None if module in sys.modules else bool(find_spec(module))
+
+
+def accelerators(x: Array = None) -> Iterator[Backend]:
+    """The backends that have a GPU or a TPU, the one that holds `x` first."""
+    # Importing either library is slow, so first look for what it would need.
+    candidates = {
+        "cupy": lambda: "cupy" in sys.modules or _has_cuda_driver(),
+        "jax": lambda: "jax" in sys.modules or any(map(_is_installed, ("jax_plugins", "libtpu"))),
+    }
+    for name in sorted(candidates, key=lambda name: not (is_on_gpu(x) and library_of(x) == name)):
+        try:
+            if candidates[name]() and (backend := create(name, x=x)).is_accelerator:
+                yield backend
+        except BackendUnavailableError:
+            continue
+
+
+@cache
+def _has_cuda_driver() -> bool:
+    try:
+        return bool(ctypes.CDLL("libcuda.so.1"))
+    except OSError:
+        return False
+
+
+def _checked(backend: Backend, dtype: Any) -> Backend:
+    if backend.on_host:
+        return backend
+    key = (backend.name, backend.device, np.dtype(dtype).name)
+    if key not in _verdicts:
+        try:
+            compare(backend, create("cpu", 1), dtype)
+            _verdicts[key] = ""
+        except BackendError as error:
+            _verdicts[key] = str(error)
+        except Exception as error:  # a compiler, a driver or a library can raise anything
+            message = f"backend {backend.name!r} cannot run on {backend.device}: {error}."
+            if backend.is_out_of_memory(error):  # which may pass
+                raise BackendError(message) from error
+            _verdicts[key] = message
+    if _verdicts[key]:
+        raise BackendError(_verdicts[key])
+    return backend

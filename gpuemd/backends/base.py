@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuemd._arrays import Array, to_numpy
+from gpuemd._checks import UserError, format_bytes
 from gpuemd.backends.stop import StopRule
 
 # What the host backends may hold at once of ensemble members, for each thread.
@@ -40,7 +41,9 @@ class Backend(ABC):
 
     name: str
     xp: Any = np
-    on_host = True
+    device = "this processor"
+    on_host = True  # whether its arrays are NumPy's
+    is_accelerator = False
 
     def __init__(self, n_threads: int = 1) -> None:
         self.n_threads = n_threads
@@ -87,6 +90,21 @@ class Backend(ABC):
 def array_bytes(sifting: Sifting, n_times: int, dtype: Any) -> int:
     """What one signal takes outside the kernels: rows, residue, input and noise."""
     return (sifting.n_rows + 3) * sifting.directions.shape[1] * n_times * np.dtype(dtype).itemsize
+
+
+def fit_on_device(
+    backend: Backend, sifting: Sifting, n_times: int, dtype: Any, scratch: int, free: int
+) -> int:
+    """How many signals fit in `free` bytes, each with `scratch` bytes for its kernels."""
+    # An ensemble holds members, their sum and their mean; CEEMDAN, its noise as well.
+    needed, usable = 3 * array_bytes(sifting, n_times, dtype) + scratch, int(0.9 * free)
+    if needed > usable:
+        raise UserError(
+            f"one signal of {sifting.directions.shape[1]} channels and {n_times:,} samples needs "
+            f"{format_bytes(needed)} on {backend.device}, which has {format_bytes(usable)} to "
+            "spare. Use float32, a lower max_imfs, shorter segments, or backend 'cpu'."
+        )
+    return usable // needed
 
 
 def seed_words(seed: int) -> tuple[int, int]:

@@ -40,8 +40,8 @@ def decompose(
     """The method's results for `x`. If that is part of a larger input, `index` says which."""
     dtype = check_dtype(dtype)
     x = as_array(x)
-    chosen = backends.choose(backend, n_threads, x)
-    with working_on(x), chosen.active():
+    chosen = backends.choose(backend, n_threads, x, dtype)
+    with working_on(x):
         signals, batch_shape = _as_signals(x, method)
         n_rows = method.n_rows(x.shape[-1])
         check_fits_memory(
@@ -114,19 +114,43 @@ def _decompose_parts(
     if backend.on_host and isinstance(method, PlainSifting):
         capacity = len(signals)  # the kernels write the result in place, and need no more
     else:
-        capacity = backend.capacity(method.sifting(*signals.shape[1:]), signals.shape[-1], dtype)
+        sifting = method.sifting(*signals.shape[1:])
+        with backend.active():
+            capacity = backend.capacity(sifting, signals.shape[-1], dtype)
     start = 0
     while start < len(signals):
-        part = signals[start : start + capacity]
-        x, scaling = normalise(part, dtype, getattr(method, "standardize", False))
-        batch = Batch(backend, backend.asarray(x), scaling.floor, index[start:][: len(x)], capacity)
-        results = method.decompose(batch)
-        yield [scaling.undo(_bring_home(modes, signals)) for modes in results]
-        start += len(part)
+        part = slice(start, start + capacity)
+        try:
+            yield _decompose_part(method, signals[part], backend, dtype, index[part], capacity)
+            start += capacity
+        except Exception as error:
+            if not backend.is_out_of_memory(error):
+                raise
+            # Halve what was in use, which can be far below the capacity.
+            in_use = len(index[part]) * getattr(method, "n_ensembles", 1)
+            capacity = min(capacity, in_use) // 2
+            if capacity == 0:
+                raise MemoryError(
+                    f"{backend.device} ran out of memory on a single signal. Free some, or use "
+                    "float32, shorter segments or backend 'cpu'."
+                ) from error
+
+
+def _decompose_part(
+    method: Method, x: Array, backend: Backend, dtype: np.dtype, index: np.ndarray, capacity: int
+) -> list[Modes]:
+    normal, scaling = normalise(x, dtype, getattr(method, "standardize", False))
+    with backend.active():
+        results = method.decompose(Batch(backend, backend.asarray(normal), scaling.floor, index, capacity))
+        results = [_bring_home(modes, x) for modes in results]
+    return [scaling.undo(modes) for modes in results]
 
 
 def _bring_home(modes: Modes, x: Array) -> Modes:
-    return modes._replace(imfs=move_beside(modes.imfs, x), residue=move_beside(modes.residue, x))
+    imfs, residue = (move_beside(a, x) for a in modes[:2])
+    if isinstance(imfs, np.ndarray):  # JAX lends its buffers read-only
+        imfs, residue = (np.require(a, requirements=["W"]) for a in (imfs, residue))
+    return modes._replace(imfs=imfs, residue=residue)
 
 
 def _nothing(signals: Array, n_rows: int, dtype: np.dtype) -> Modes:

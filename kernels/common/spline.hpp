@@ -53,4 +53,14 @@ GPUEMD_INLINE Cubic<V> spline_piece(V value, V slope, V bend, V next_bend, Real 
   return {value, slope - (c + change) * gap, c, change * per_gap};
 }
 
+// Finds the piece that holds a sample with no search and no branch: one of these for each word.
+struct PieceWord {
+  u32 knots;         // the samples that are inner knots
+  int piece_before;  // the piece that reaches into this word from the left
+
+  GPUEMD_INLINE int piece_at(int bit) const {
+    return piece_before + count_bits(knots & bits_through(bit));
+  }
+};
+
 }  // namespace gpuemd

@@ -118,8 +118,7 @@ template <class Real, class V> class Spline {
   std::vector<Factors> factors_;
 };
 
-// Which piece of a spline holds a sample of a tile: a count of the knots' bits up to it, with no
-// search and no branch.
+// Which piece of a spline holds each sample of a tile.
 class PieceIndex {
  public:
   explicit PieceIndex(int n_times) : words_(Tile::capacity(n_times) / kWordBits) {}
@@ -133,7 +132,7 @@ class PieceIndex {
     end = spline.n_pieces();
     while (end > first && spline.knot(end - 1) >= tile.end_word() * kWordBits) --end;
 
-    std::fill_n(words_.begin(), n_words, Word{});
+    std::fill_n(words_.begin(), n_words, PieceWord{});
     for (int i = first; i < end; ++i) {
       const u32 offset = spline.knot(i) - tile.begin;
       words_[offset / kWordBits].knots |= 1u << offset % kWordBits;
@@ -146,16 +145,11 @@ class PieceIndex {
 
   // `offset` counts from the tile's first sample.
   GPUEMD_INLINE int operator[](u32 offset) const {
-    const Word word = words_[offset / kWordBits];
-    return word.piece_before + count_bits(word.knots & bits_through(offset % kWordBits));
+    return words_[offset / kWordBits].piece_at(offset % kWordBits);
   }
 
  private:
-  struct Word {
-    u32 knots;
-    int piece_before;
-  };
-  std::vector<Word> words_;
+  std::vector<PieceWord> words_;
 };
 
 }  // namespace gpuemd::cpu

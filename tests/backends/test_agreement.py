@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import gpuemd
 from gpuemd import backends
+from gpuemd._arrays import to_numpy
 from gpuemd.backends.threefry import threefry
 from tests.support.signals import METHODS, assert_close, assert_same, eeg_like, input_for, total
 
@@ -113,7 +114,7 @@ def test_noise_is_the_same_everywhere(fast_backend, dtype, tolerance):
     draw = (2**63 + 5, np.array([0, 7, 2**32 - 1]), np.array([3, 3, 0]), (2, 101))
     backend = backends.choose(fast_backend)
     with backend.active():
-        noise = backend.noise(*draw, np.dtype(dtype))
+        noise = to_numpy(backend.noise(*draw, np.dtype(dtype)))
     assert noise.dtype == dtype
     assert_close(noise, backends.choose("numpy").noise(*draw, float), tolerance)
 

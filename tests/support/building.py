@@ -34,6 +34,6 @@ def compile_cpp(compiler, *arguments, text=""):
             done = subprocess.run(command, cwd=ROOT, input=text, capture_output=True, text=True)
             if "cannot find" in done.stderr and "san" in done.stderr:
                 lacking("the compiler's sanitizer libraries")
-            assert done.returncode == 0, done.stderr
+            assert done.returncode == 0, done.stderr[:3000]
             draft.rename(out)
     return out

@@ -1,0 +1,116 @@
+"""The backend itself: its device, and the shapes that it gives XLA."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from gpuemd._arrays import Array, device_of, library_of, to_jax, to_numpy
+from gpuemd.backends.base import Backend, Modes, Sifting, fit_on_device, seed_words
+from gpuemd.backends.stop import RuleFields, rule_fields
+from gpuemd.backends.xla import noise, sifting as program
+
+_DIRECTIONS_PER_BLOCK = 8
+
+# Envelope values to work on at once: what a processor's cache holds, and what fills a GPU.
+_VALUES_AT_ONCE = {"cpu": 2**16, "accelerator": 2**23}
+
+# XLA's temporaries, in arrays of that many values; `memory_analysis` in the tests bounds it.
+TEMPORARIES = 24
+
+_HOST_BYTES = 2**31
+
+
+class JaxBackend(Backend):
+    name = "jax"
+    xp = jnp
+    on_host = False
+
+    def __init__(self, x: Array = None) -> None:
+        """On the device of `x` if that is a JAX array, otherwise on the default one."""
+        super().__init__()
+        self._device = device_of(x if library_of(x) == "jax" else jnp.zeros(0))
+        self.is_accelerator = self._device.platform != "cpu"
+        self.device = f"{self._device.device_kind} (device {self._device.id})"
+
+    def sift(self, x: Array, floor: np.ndarray, sifting: Sifting) -> Modes:
+        n = len(x)
+        if x.shape[-1] < 5 or not sifting.n_rows:  # no room for three extrema
+            none = np.zeros(n, np.int64)
+            return Modes(jnp.zeros((sifting.n_rows, *x.shape), x.dtype), x.copy(), none, none, none == 0)
+        imfs, residue, *counts = program.decompose(**self.arguments(x, floor, sifting))
+        n_imfs, n_sifts, converged = (to_numpy(count)[:n] for count in counts)
+        return Modes(
+            imfs[:, :n], residue[:n], n_imfs.astype(np.int64), n_sifts.astype(np.int64), converged
+        )
+
+    def arguments(self, x: Array, floor: np.ndarray, sifting: Sifting) -> dict[str, Any]:
+        """The program's arguments. Batches are padded to a power of two, to be compiled seldom."""
+        n_padding = (1 << (len(x) - 1).bit_length()) - len(x)
+        blocks = _in_blocks(sifting.directions).astype(x.dtype)
+        rule = rule_fields(sifting.stop, x.shape[-1])
+        numbers = [*map(np.int32, rule[:4]), *map(x.dtype.type, rule[4:])]
+        return {
+            "x": jnp.pad(x, ((0, n_padding), (0, 0), (0, 0))) if n_padding else x,
+            "floor": np.pad(floor, (0, n_padding), constant_values=-1).astype(x.dtype),
+            "blocks": blocks,
+            "rule": RuleFields._make(numbers),
+            "kind": rule.kind,
+            "n_rows": sifting.n_rows,
+            "n_at_once": min(len(x) + n_padding, self._at_once(blocks, x.shape[-1])),
+        }
+
+    def _at_once(self, blocks: np.ndarray, n_times: int) -> int:
+        values = _VALUES_AT_ONCE["accelerator" if self.is_accelerator else "cpu"]
+        return max(1, values // (blocks[0].size * n_times))
+
+    def noise(
+        self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
+    ) -> Array:
+        words = (np.array(a, np.uint32) for a in (seed_words(seed), signal, member))
+        return noise.draw(*words, shape=shape, dtype=np.dtype(dtype))
+
+    def add_members(self, total: Array, members: Array) -> Array:
+        return _add_members(total, members)
+
+    def capacity(self, sifting: Sifting, n_times: int, dtype: Any) -> int:
+        blocks, itemsize = _in_blocks(sifting.directions), np.dtype(dtype).itemsize
+        scratch = TEMPORARIES * blocks[0].size * n_times * itemsize
+        stats = self._device.memory_stats() or {}
+        if "bytes_limit" in stats:
+            free = stats["bytes_limit"] - stats["bytes_in_use"]
+        else:
+            free = max(_HOST_BYTES, 8 * scratch)
+        # Only the signals of one turn have scratch, so a batch larger than that needs less.
+        fit, at_once = fit_on_device(self, sifting, n_times, dtype, scratch, free), self._at_once(blocks, n_times)
+        if fit > 2 * at_once:
+            fit = fit_on_device(self, sifting, n_times, dtype, 0, free - at_once * scratch)
+        return 1 << (min(fit, 2**15).bit_length() - 1)
+
+    def asarray(self, x: Array) -> Array:
+        return to_jax(x, self._device)
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        with jax.enable_x64(True), jax.default_device(self._device):
+            yield
+
+    def is_out_of_memory(self, error: Exception) -> bool:
+        return "RESOURCE_EXHAUSTED" in str(error)
+
+
+def _in_blocks(directions: np.ndarray) -> np.ndarray:
+    """(block, direction, channel), filled up with zeros, along which nothing has extrema."""
+    n_blocks = -(-len(directions) // _DIRECTIONS_PER_BLOCK)
+    padded = np.pad(directions, ((0, -len(directions) % n_blocks), (0, 0)))
+    return padded.reshape(n_blocks, -1, directions.shape[1])
+
+
+@jax.jit
+def _add_members(total: Array, members: Array) -> Array:
+    return jax.lax.fori_loop(0, members.shape[-4], lambda i, t: t + members[..., i, :, :, :], total)

@@ -1,0 +1,78 @@
+"""The sums over directions that one sift needs, for a few signals (signal, time, channel)."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from gpuemd.backends.xla.knots import MIRRORED, Turns, find_knots, find_turns
+from gpuemd.backends.xla.spline import envelope
+
+
+class Sums(NamedTuple):
+    envelopes: Array  # (signal, time, channel)
+    distances: Array  # (signal, time)
+    n_extrema: Array  # (signal, direction)
+    n_crossings: Array  # (signal, direction)
+
+
+def slot_counts(n_times: int) -> list[int]:
+    """The lengths that knot lists can have, ascending. Each is a branch to compile, so few."""
+    counts = [n_times // 2 + 2 * MIRRORED]
+    while counts[0] >= 96 and len(counts) < 5:
+        counts.insert(0, counts[0] // (4 if len(counts) < 3 else 16) + 2 * MIRRORED)
+    return counts
+
+
+def sum_over_directions(x: Array, blocks: Array, as_recorded: Array, with_distances: bool) -> Sums:
+    """`blocks` is (block, direction, channel); going block by block bounds the memory."""
+    lengths = slot_counts(x.shape[1])
+    branches = [jax.vmap(partial(_sum_block, n_slots=n, with_distances=with_distances)) for n in lengths]
+
+    def add_block(sums: tuple[Array, Array], directions: Array) -> tuple[tuple[Array, ...], ...]:
+        p = lax.cond(as_recorded, _project_in_order, _project, x, directions)
+        turns = jax.vmap(jax.vmap(find_turns))(p)
+        needed = turns.counts().max() + 2 * MIRRORED
+        branch = jnp.sum(jnp.array(lengths, jnp.int32) < needed, dtype=jnp.int32)
+        envelopes, distances = lax.switch(branch, branches, x, p, turns)
+        crossings = jnp.sum((p[..., 1:] > 0) != (p[..., :-1] > 0), axis=-1, dtype=jnp.int32)
+        extrema = turns.counts().sum(axis=-1, dtype=jnp.int32)
+        return (sums[0] + envelopes, sums[1] + distances), (extrema, crossings)
+
+    sums, counts = lax.scan(add_block, (jnp.zeros_like(x), jnp.zeros_like(x[..., 0])), blocks)
+    return Sums(*sums, *(count.swapaxes(0, 1).reshape(len(x), -1) for count in counts))
+
+
+def _project(x: Array, directions: Array) -> Array:
+    # The highest precision, or recent GPUs would round float32 to ten bits.
+    return jnp.einsum("stc,dc->sdt", x, directions, precision=lax.Precision.HIGHEST)
+
+
+def _project_in_order(x: Array, directions: Array) -> Array:
+    """With the reference's rounding, which places extrema where quantised samples tie.
+
+    Each product is added one iteration later, so that XLA cannot fuse the two.
+    """
+
+    def add(carry: tuple[Array, Array], channel: tuple[Array, Array]) -> tuple[tuple[Array, Array], None]:
+        series, weights = channel
+        return (carry[0] + carry[1], series[:, None, :] * weights[None, :, None]), None
+
+    zeros = jnp.zeros((len(x), len(directions), x.shape[1]), x.dtype)
+    (total, last), _ = lax.scan(add, (zeros, zeros), (jnp.moveaxis(x, -1, 0), directions.T))
+    return total + last
+
+
+def _sum_block(x: Array, p: Array, turns: Turns, n_slots: int, with_distances: bool) -> tuple[Array, Array]:
+    """For one signal and a block of directions."""
+    knots = jax.vmap(partial(find_knots, n_slots=n_slots))(p, turns)
+    curves = jax.vmap(jax.vmap(partial(envelope, x)))(*knots)  # (direction, 2, time, channel)
+    curves = jnp.where((turns.counts().sum(axis=-1) >= 3)[:, None, None, None], curves, 0)
+    upper, lower = curves[:, 0], curves[:, 1]
+    if not with_distances:
+        return (upper + lower).sum(axis=0), jnp.zeros_like(x[:, 0])
+    return (upper + lower).sum(axis=0), jnp.linalg.norm(upper - lower, axis=-1).sum(axis=0)

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "common/noise.hpp"
+#include "cuda/layout.cuh"
+
+namespace gpuemd {
+
+// A thread for each pair of samples. `out` is [draw][channel][time].
+extern "C" __global__ void __launch_bounds__(kThreads)
+    draw_noise(u32 seed_low, u32 seed_high, int n_channels, int n_times, const u32* signals,
+               const u32* members, Real* out) {
+  BlockIndex block;
+  const int pair = block.take(ceil_div(n_times, 2 * kThreads)) * kThreads + threadIdx.x;
+  const int channel = block.take(n_channels), draw = block.rest;
+  if (2 * pair >= n_times) return;
+
+  const Bits key = noise_key({seed_low, seed_high}, signals[draw], members[draw]);
+  const NormalPair<Real> noise = normal_pair<Real>(key, channel, pair);
+  out += (i64(draw) * n_channels + channel) * n_times + 2 * pair;
+  out[0] = noise.even;
+  if (2 * pair + 1 < n_times) out[1] = noise.odd;
+}
+
+}  // namespace gpuemd

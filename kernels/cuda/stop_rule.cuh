@@ -1,0 +1,82 @@
+// What happens to each signal after a sift. It is decided on the device, so the host only looks
+// in now and then, to drop the signals that are done.
+#pragma once
+
+#include "cuda/layout.cuh"
+
+namespace gpuemd {
+
+// Before each IMF: is the remainder more than rounding error? A block for each channel.
+extern "C" __global__ void __launch_bounds__(kThreads)
+    check_remainder(Shape shape, const int* active, State* states, const Real* candidates,
+                    const Real* floors) {
+  __shared__ Real lows[kThreads], highs[kThreads];
+
+  BlockIndex block;
+  const int channel = block.take(shape.n_channels), signal = active[block.rest];
+  State& state = states[signal];
+  if (state.is_done || state.sifts_of_imf > 0) return;
+
+  const Real* x = candidates + signal * shape.signal_size() + i64(channel) * shape.n_times;
+  Real low = x[0], high = x[0];
+  for (int t = threadIdx.x; t < shape.n_times; t += kThreads)
+    low = lesser(low, x[t]), high = greater(high, x[t]);
+  lows[threadIdx.x] = low, highs[threadIdx.x] = high;
+  __syncthreads();
+
+  if (threadIdx.x > 0) return;
+  for (int i = 1; i < kThreads; ++i) low = lesser(low, lows[i]), high = greater(high, highs[i]);
+  if (high - low > floors[signal]) atomicMax(&state.varies, 1);
+}
+
+GPUEMD_INLINE bool is_imf(const StopRule& rule, const State& state) {
+  return state.n_envelopes == 0 || (rule.kind == kRilling && state.n_failures <= rule.allowed) ||
+         (rule.kind == kSNumber && state.longest_streak >= rule.s_number);
+}
+
+// A thread for each signal.
+extern "C" __global__ void __launch_bounds__(kThreads)
+    decide(Shape shape, StopRule rule, const int* active, State* states, Action* actions) {
+  const int i = blockIdx.x * kThreads + threadIdx.x;
+  if (i >= shape.n_active) return;
+  State state = states[active[i]];
+  Action action{0, -1};
+
+  if (state.sifts_of_imf == 0 && (!state.varies || state.n_envelopes == 0)) state.is_done = true;
+  if (!state.is_done) {
+    const bool goes_on = !is_imf(rule, state);
+    if (goes_on) action.n_envelopes = state.n_envelopes, ++state.sifts_of_imf, ++state.n_sifts;
+    const bool is_at_bound = state.sifts_of_imf == rule.max_sifts;
+    state.is_unsettled |= is_at_bound && rule.kind != kFixedSifts;
+    if (!goes_on || is_at_bound) {
+      action.row = state.n_imfs++;
+      state.sifts_of_imf = 0;
+      state.is_done = state.n_imfs == shape.n_rows;
+    }
+  }
+  state.varies = state.n_envelopes = state.longest_streak = state.n_failures = 0;
+  states[active[i]] = state, actions[active[i]] = action;
+}
+
+// A thread for each value. `imfs` is [row][signal][channel][time].
+extern "C" __global__ void __launch_bounds__(kThreads)
+    apply(Shape shape, const int* active, const Action* actions, const Real* sums, Real* candidates,
+          Real* imfs, Real* remainders) {
+  BlockIndex block;
+  const i64 size = shape.signal_size();
+  const i64 value = i64(block.take(int(ceil_div<i64>(size, kThreads)))) * kThreads + threadIdx.x;
+  const int signal = active[block.rest];
+  const Action action = actions[signal];
+  if (value >= size || (action.n_envelopes == 0 && action.row < 0)) return;
+
+  const i64 i = signal * size + value;
+  Real candidate = candidates[i];
+  if (action.n_envelopes > 0) candidate -= sums[i] / Real(action.n_envelopes);
+  if (action.row >= 0) {
+    imfs[i64(action.row) * shape.n_signals * size + i] = candidate;
+    candidate = remainders[i] -= candidate;
+  }
+  candidates[i] = candidate;
+}
+
+}  // namespace gpuemd

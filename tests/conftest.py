@@ -1,3 +1,4 @@
+import os
 import sys
 from functools import cache
 
@@ -8,10 +9,10 @@ pytest.register_assert_rewrite("tests.support")
 
 import gpuemd  # noqa: E402
 from gpuemd import backends  # noqa: E402
-from tests.support.cuda import fake_cupy  # noqa: E402
-from tests.support.cuda.real_cupy import assert_exist_in_cupy, real_cupy  # noqa: E402
 from tests.support import needs, signals  # noqa: E402
 from tests.support.cpu_builds import cpu_build  # noqa: E402
+from tests.support.cuda import fake_cupy  # noqa: E402
+from tests.support.cuda.real_cupy import assert_exist_in_cupy, real_cupy  # noqa: E402
 
 settings.register_profile(
     "seeded",
@@ -22,6 +23,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# Compiling takes most of the JAX tests' time, and both test processes need the same programs.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(needs.ROOT / "build" / "tests" / "jax"))
 
 FAST = [
     "cpu",

@@ -81,6 +81,20 @@ def create(name: str, n_threads: int | None = None, x: Array = None) -> Backend:
         ) from error
 
 
+def on_each_device(name: str) -> Iterator[Backend]:
+    first = create(name)
+    if first.on_host:
+        yield first
+    elif name == "jax":
+        jax = sys.modules["jax"]
+        yield from (create(name, x=jax.device_put(0, device)) for device in jax.local_devices())
+    else:
+        for number in range(first.xp.cuda.runtime.getDeviceCount()):
+            with first.xp.cuda.Device(number):
+                backend = create(name)
+            yield backend
+
+
 def check_installed(name: str) -> None:
     if name in _EXTRAS and not _is_installed(name):
         raise BackendUnavailableError(

@@ -133,6 +133,7 @@ def _run(study: Study, data: Path, out: Path, backend: str, workers: int | None)
     from gpuemd.study.runner import run_plan
 
     check_option("--backend", backend, backends.NAMES)
+    backends.check_installed(backend)
     if not Store.is_vacant(out):
         Store.open(out)
     try:

@@ -141,7 +141,9 @@ def _decompose_part(
 ) -> list[Modes]:
     normal, scaling = normalise(x, dtype, getattr(method, "standardize", False))
     with backend.active():
-        results = method.decompose(Batch(backend, backend.asarray(normal), scaling.floor, index, capacity))
+        results = method.decompose(
+            Batch(backend, backend.asarray(normal), scaling.floor, index, capacity)
+        )
         results = [_bring_home(modes, x) for modes in results]
     return [scaling.undo(modes) for modes in results]
 

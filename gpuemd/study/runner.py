@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import platform
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing
-from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from gpuemd import __version__
 from gpuemd._checks import UserError
+from gpuemd._versions import versions
 from gpuemd.io.contents import Failure
 from gpuemd.io.store import Store
 from gpuemd.study.dispatch import dispatch
 from gpuemd.study.plan import Plan
-
-_LIBRARIES = ("numpy", "scipy", "mne", "scikit-learn", "xarray", "zarr", "distributed")
 
 # Starts or joins a cluster for that many tasks, and gives its client.
 Connect = Callable[[int, Store], AbstractContextManager[Any]]
@@ -75,6 +71,4 @@ def prepare(store: Store, plan: Plan, backend: str) -> tuple[set[str], int]:
 def _provenance(plan: Plan, backend: str) -> dict[str, Any]:
     study = plan.study.model_dump(mode="json")
     study["data"] = study["data"].get("", study["data"])
-    versions = {"gpuemd": __version__, "python": platform.python_version()}
-    versions |= {name: metadata.version(name) for name in _LIBRARIES}
-    return {"study": study, "backend": backend, "versions": versions}
+    return {"study": study, "backend": backend, "versions": versions()}

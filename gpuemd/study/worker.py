@@ -7,6 +7,7 @@ import os
 from typing import NamedTuple
 
 from gpuemd._checks import UserError
+from gpuemd.backends import BackendError
 from gpuemd.io.store import Store
 from gpuemd.study.tasks import Context, Task
 
@@ -35,5 +36,7 @@ def execute(task: Task, store: Store, backend: str) -> Outcome:
 def describe(error: Exception, store: Store) -> Outcome:
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         return Outcome(f"the disk that holds {store.root} is full ({error.strerror})", True)
+    if isinstance(error, BackendError):
+        return Outcome(str(error).rstrip("."), is_fatal=True)
     kind = "" if isinstance(error, UserError) else f"{type(error).__name__}: "
     return Outcome(f"{kind}{error}")

@@ -8,6 +8,10 @@ from gpuemd.study import survey, tasks
 from tests.support.signals import assert_close
 from tests.support.studies import DATA, STUDY, run_here, write_edf
 
+ONE_PIPELINE = """[pipelines.p]
+decompose = { method = "na_memd", n_ensembles = 2, n_directions = 4, max_imfs = 2 }
+"""
+
 
 def titles(ran):
     return [task.title for task in ran]
@@ -80,3 +84,12 @@ def test_whole_recordings_of_unlike_lengths(data, out):
     assert_close(summed[1, :, :2500], gpuemd.read(data / "S1/short.edf").data, 1e-12)
     assert np.isnan(summed[1, :, 2500:]).all()
     assert stored["file"].values.tolist() == ["S1/run.edf", "S1/short.edf"]
+
+
+def test_every_backend_runs_a_study(data, out, fast_backend):
+    run_here(DATA + ONE_PIPELINE, data, out, fast_backend)
+    stored = gpuemd.open_results(out)["p/S1"]
+    x = gpuemd.read(data / "S1/run.edf").trials(["T1", "T2"], (0, 1)).data
+    expected = gpuemd.na_memd(x, n_ensembles=2, n_directions=4, max_imfs=2, backend="cpu")
+    assert_close(stored["imfs"], expected.imfs, 1e-9)
+    assert stored.attrs["backend"] == getattr(fast_backend, "name", fast_backend)

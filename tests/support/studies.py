@@ -77,7 +77,7 @@ def run_here(text, data, out, backend="cpu"):
     """Plan and run a study in this process, with no cluster. Returns the tasks that ran."""
     plan = make_plan(parse(text), data)
     with Store.writing(out) as store:
-        done, _ = prepare(store, plan, backend)
+        done, _ = prepare(store, plan, str(backend))
         tasks = plan.remaining(done)
         for task in tasks:
             task.run(Context(store, backend, 1))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,13 +13,17 @@ import numpy as np
 
 from gpuemd._arrays import Array, device_of, library_of, to_jax, to_numpy
 from gpuemd.backends.base import Backend, Modes, Sifting, fit_on_device, seed_words
-from gpuemd.backends.stop import RuleFields, rule_fields
-from gpuemd.backends.xla import noise, sifting as program
+from gpuemd.backends.stop import FIXED_SIFTS, RuleFields, rule_fields
+from gpuemd.backends.xla import noise
+from gpuemd.backends.xla.sifting import next_imf
 
 _DIRECTIONS_PER_BLOCK = 8
 
 # Envelope values to work on at once: what a processor's cache holds, and what fills a GPU.
 _VALUES_AT_ONCE = {"cpu": 2**16, "accelerator": 2**23}
+
+# A turn over this few values costs what launching it does, so smaller batches share a program.
+_FREE_VALUES = 2**12
 
 # XLA's temporaries, in arrays of that many values; `memory_analysis` in the tests bounds it.
 TEMPORARIES = 24
@@ -39,30 +44,37 @@ class JaxBackend(Backend):
         self.device = f"{self._device.device_kind} (device {self._device.id})"
 
     def sift(self, x: Array, floor: np.ndarray, sifting: Sifting) -> Modes:
-        n = len(x)
-        if x.shape[-1] < 5 or not sifting.n_rows:  # no room for three extrema
-            none = np.zeros(n, np.int64)
-            return Modes(jnp.zeros((sifting.n_rows, *x.shape), x.dtype), x.copy(), none, none, none == 0)
-        imfs, residue, *counts = program.decompose(**self.arguments(x, floor, sifting))
-        n_imfs, n_sifts, converged = (to_numpy(count)[:n] for count in counts)
-        return Modes(
-            imfs[:, :n], residue[:n], n_imfs.astype(np.int64), n_sifts.astype(np.int64), converged
-        )
+        n, arguments = len(x), self.arguments(x, floor, sifting)
+        rule, rows = arguments["rule"], list[Array]()
+        n_imfs, n_sifts, converged = np.zeros(n, np.int64), np.zeros(n, np.int64), np.ones(n, bool)
+        while len(rows) < sifting.n_rows and x.shape[-1] >= 5:  # or three extrema have no room
+            imf, remainder, *counts = next_imf(**arguments)
+            has_imf, count = map(to_numpy, counts)
+            if not has_imf.any():
+                break
+            rows.append(imf)
+            n_imfs, n_sifts = n_imfs + has_imf[:n], n_sifts + count[:n]
+            converged &= (count[:n] < rule.max_sifts) | (rule.kind == FIXED_SIFTS)
+            floor = np.where(has_imf, arguments["floor"], np.inf).astype(x.dtype)
+            arguments |= {"remainder": remainder, "floor": floor, "as_recorded": np.False_}
+        remainder = arguments["remainder"]
+        rows += [jnp.zeros_like(remainder)] * (sifting.n_rows - len(rows))
+        imfs, residue = _assemble(rows, remainder, n)
+        return Modes(imfs, residue, n_imfs, n_sifts, converged)
 
     def arguments(self, x: Array, floor: np.ndarray, sifting: Sifting) -> dict[str, Any]:
-        """The program's arguments. Batches are padded to a power of two, to be compiled seldom."""
-        n_padding = (1 << (len(x) - 1).bit_length()) - len(x)
+        """For the first IMF. A batch is padded to a power of two, so as to be compiled seldom."""
         blocks = _in_blocks(sifting.directions).astype(x.dtype)
+        least = max(len(x), _FREE_VALUES // (blocks[0].size * x.shape[-1]))
+        size = 1 << (least - 1).bit_length()
         rule = rule_fields(sifting.stop, x.shape[-1])
-        numbers = [*map(np.int32, rule[:4]), *map(x.dtype.type, rule[4:])]
         return {
-            "x": jnp.pad(x, ((0, n_padding), (0, 0), (0, 0))) if n_padding else x,
-            "floor": np.pad(floor, (0, n_padding), constant_values=-1).astype(x.dtype),
+            "remainder": jnp.pad(x, ((0, size - len(x)), (0, 0), (0, 0))) if size > len(x) else x,
+            "floor": np.pad(floor, (0, size - len(x)), constant_values=np.inf).astype(x.dtype),
             "blocks": blocks,
-            "rule": RuleFields._make(numbers),
-            "kind": rule.kind,
-            "n_rows": sifting.n_rows,
-            "n_at_once": min(len(x) + n_padding, self._at_once(blocks, x.shape[-1])),
+            "rule": RuleFields._make([*map(np.int32, rule[:4]), *map(x.dtype.type, rule[4:])]),
+            "as_recorded": np.True_,
+            "n_at_once": min(size, self._at_once(blocks, x.shape[-1])),
         }
 
     def _at_once(self, blocks: np.ndarray, n_times: int) -> int:
@@ -87,7 +99,10 @@ class JaxBackend(Backend):
         else:
             free = max(_HOST_BYTES, 8 * scratch)
         # Only the signals of one turn have scratch, so a batch larger than that needs less.
-        fit, at_once = fit_on_device(self, sifting, n_times, dtype, scratch, free), self._at_once(blocks, n_times)
+        fit, at_once = (
+            fit_on_device(self, sifting, n_times, dtype, scratch, free),
+            self._at_once(blocks, n_times),
+        )
         if fit > 2 * at_once:
             fit = fit_on_device(self, sifting, n_times, dtype, 0, free - at_once * scratch)
         return 1 << (min(fit, 2**15).bit_length() - 1)
@@ -109,6 +124,13 @@ def _in_blocks(directions: np.ndarray) -> np.ndarray:
     n_blocks = -(-len(directions) // _DIRECTIONS_PER_BLOCK)
     padded = np.pad(directions, ((0, -len(directions) % n_blocks), (0, 0)))
     return padded.reshape(n_blocks, -1, directions.shape[1])
+
+
+@partial(jax.jit, static_argnames="n_signals")
+def _assemble(rows: list[Array], remainder: Array, n_signals: int) -> tuple[Array, Array]:
+    """The rows as one array, and both without their padding."""
+    both = jnp.stack([*rows, remainder])[:, :n_signals]
+    return both[:-1], both[-1]
 
 
 @jax.jit

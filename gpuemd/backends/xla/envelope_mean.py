@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from gpuemd.backends.xla.knots import MIRRORED, Turns, find_knots, find_turns
+from gpuemd.backends.xla.knots import MIRRORED, Knots, find_knots, slot_capacity
 from gpuemd.backends.xla.spline import envelope
 
 
@@ -22,25 +22,27 @@ class Sums(NamedTuple):
 
 def slot_counts(n_times: int) -> list[int]:
     """The lengths that knot lists can have, ascending. Each is a branch to compile, so few."""
-    counts = [n_times // 2 + 2 * MIRRORED]
-    while counts[0] >= 96 and len(counts) < 5:
-        counts.insert(0, counts[0] // (4 if len(counts) < 3 else 16) + 2 * MIRRORED)
+    counts = [slot_capacity(n_times)]
+    while counts[0] >= 96 and len(counts) < 4:
+        counts.insert(0, counts[0] // (3 * len(counts)) + 2 * MIRRORED)
     return counts
 
 
-def sum_over_directions(x: Array, blocks: Array, as_recorded: Array, with_distances: bool) -> Sums:
+def sum_over_directions(x: Array, blocks: Array, as_recorded: Array) -> Sums:
     """`blocks` is (block, direction, channel); going block by block bounds the memory."""
     lengths = slot_counts(x.shape[1])
-    branches = [jax.vmap(partial(_sum_block, n_slots=n, with_distances=with_distances)) for n in lengths]
+    branches = [jax.vmap(partial(_sum_block, n_slots=n)) for n in lengths]
 
-    def add_block(sums: tuple[Array, Array], directions: Array) -> tuple[tuple[Array, ...], ...]:
+    def add_block(
+        sums: tuple[Array, Array], directions: Array
+    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         p = lax.cond(as_recorded, _project_in_order, _project, x, directions)
-        turns = jax.vmap(jax.vmap(find_turns))(p)
-        needed = turns.counts().max() + 2 * MIRRORED
+        knots = jax.vmap(jax.vmap(find_knots))(p)
+        needed = knots.n_extrema.max() + 2 * MIRRORED
         branch = jnp.sum(jnp.array(lengths, jnp.int32) < needed, dtype=jnp.int32)
-        envelopes, distances = lax.switch(branch, branches, x, p, turns)
+        envelopes, distances = lax.switch(branch, branches, x, knots)
         crossings = jnp.sum((p[..., 1:] > 0) != (p[..., :-1] > 0), axis=-1, dtype=jnp.int32)
-        extrema = turns.counts().sum(axis=-1, dtype=jnp.int32)
+        extrema = knots.n_extrema.sum(axis=-1, dtype=jnp.int32)
         return (sums[0] + envelopes, sums[1] + distances), (extrema, crossings)
 
     sums, counts = lax.scan(add_block, (jnp.zeros_like(x), jnp.zeros_like(x[..., 0])), blocks)
@@ -58,7 +60,9 @@ def _project_in_order(x: Array, directions: Array) -> Array:
     Each product is added one iteration later, so that XLA cannot fuse the two.
     """
 
-    def add(carry: tuple[Array, Array], channel: tuple[Array, Array]) -> tuple[tuple[Array, Array], None]:
+    def add(
+        carry: tuple[Array, Array], channel: tuple[Array, Array]
+    ) -> tuple[tuple[Array, Array], None]:
         series, weights = channel
         return (carry[0] + carry[1], series[:, None, :] * weights[None, :, None]), None
 
@@ -67,12 +71,10 @@ def _project_in_order(x: Array, directions: Array) -> Array:
     return total + last
 
 
-def _sum_block(x: Array, p: Array, turns: Turns, n_slots: int, with_distances: bool) -> tuple[Array, Array]:
+def _sum_block(x: Array, knots: Knots, n_slots: int) -> tuple[Array, Array]:
     """For one signal and a block of directions."""
-    knots = jax.vmap(partial(find_knots, n_slots=n_slots))(p, turns)
-    curves = jax.vmap(jax.vmap(partial(envelope, x)))(*knots)  # (direction, 2, time, channel)
-    curves = jnp.where((turns.counts().sum(axis=-1) >= 3)[:, None, None, None], curves, 0)
+    at, source = knots.at[..., :n_slots], knots.source[..., :n_slots]
+    curves = jax.vmap(jax.vmap(partial(envelope, x)))(at, source, knots.piece)
+    curves = jnp.where((knots.n_extrema.sum(axis=-1) >= 3)[:, None, None, None], curves, 0)
     upper, lower = curves[:, 0], curves[:, 1]
-    if not with_distances:
-        return (upper + lower).sum(axis=0), jnp.zeros_like(x[:, 0])
     return (upper + lower).sum(axis=0), jnp.linalg.norm(upper - lower, axis=-1).sum(axis=0)

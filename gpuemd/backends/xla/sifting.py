@@ -1,7 +1,8 @@
-"""A batch's whole decomposition as one XLA program.
+"""One IMF of a whole batch, as one XLA program.
 
-Each turn of its loop picks a fixed number of unfinished signals and sifts them once, each at its
-own IMF. So finished signals cost nothing, and no shape depends on the data.
+Each turn of its loop picks a fixed number of unfinished signals and sifts them once. So finished
+signals cost nothing, and no shape depends on the data. The stop rule is data too: the program is
+compiled once for each shape of batch.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from gpuemd.backends.stop import FIXED_SIFTS, RILLING, S_NUMBER, RuleFields
+from gpuemd.backends.stop import RILLING, S_NUMBER, RuleFields
 from gpuemd.backends.xla.envelope_mean import Sums, sum_over_directions
 
 
@@ -21,98 +22,79 @@ class State(NamedTuple):
     """The first axis is the signal."""
 
     candidate: Array  # (time, channel), so that a knot's values are one row to gather
-    remainder: Array
-    floor: Array
-    is_done: Array
-    n_imfs: Array
+    is_sifting: Array
+    has_imf: Array
     n_sifts: Array
-    converged: Array
-    sifts_of_imf: Array
-    n_extrema: Array  # (direction,), as of the last sift, like the next two
-    n_crossings: Array
-    streak: Array
+    counts: Array  # (direction, 3): extrema, zero crossings and their streak, as of the last sift
 
 
-@partial(jax.jit, static_argnames=("kind", "n_rows", "n_at_once"))
-def decompose(
-    x: Array, floor: Array, blocks: Array, rule: RuleFields, kind: int, n_rows: int, n_at_once: int
-) -> tuple[Array, ...]:
-    """The fields of `Modes`. A signal whose floor is negative is padding."""
-    x = x.swapaxes(1, 2)
-    none = jnp.zeros(len(x), jnp.int32)
-    per_direction = jnp.zeros((len(x), blocks.shape[0] * blocks.shape[1]), jnp.int32)
-    unknown = per_direction + x.shape[1]
-    start = State(x, x, floor, floor < 0, none, none, none == 0, none, unknown, *[per_direction] * 2)
+@partial(jax.jit, static_argnames="n_at_once")
+def next_imf(
+    remainder: Array,
+    floor: Array,
+    blocks: Array,
+    rule: RuleFields,
+    as_recorded: Array,
+    n_at_once: int,
+) -> tuple[Array, Array, Array, Array]:
+    """The IMF, what it leaves, whether there is one, and its sifts."""
+    x = remainder.swapaxes(1, 2)
+    varies = jnp.ptp(x, axis=1).max(axis=1) > floor
+    unknown = jnp.full((len(x), blocks.shape[0] * blocks.shape[1], 3), x.shape[1], jnp.int32)
+    start = State(x, varies, jnp.zeros_like(varies), jnp.zeros(len(x), jnp.int32), unknown)
 
-    def turn(carry: tuple[State, Array]) -> tuple[State, Array]:
-        state, imfs = carry
+    def turn(state: State) -> State:
+        if n_at_once == len(x):
+            return _sift(state, blocks, rule, as_recorded)
         # Those with the most extrema go together, so that the others get short knot lists.
-        priority = jnp.where(state.is_done, -1, state.n_extrema.max(axis=1))
+        priority = jnp.where(state.is_sifting, state.counts[..., 0].max(axis=1), -1)
         chosen = lax.top_k(priority, n_at_once)[1]
-        sifted, imf, row = _sift(jax.tree.map(lambda a: a[chosen], state), blocks, rule, kind, n_rows)
-        state = jax.tree.map(lambda a, b: a.at[chosen].set(b, unique_indices=True), state, sifted)
-        return state, imfs.at[row, chosen].set(imf.swapaxes(1, 2), mode="drop")
+        sifted = _sift(jax.tree.map(lambda a: a[chosen], state), blocks, rule, as_recorded)
+        return jax.tree.map(lambda a, b: a.at[chosen].set(b, unique_indices=True), state, sifted)
 
-    imfs = jnp.zeros((n_rows, len(x), x.shape[2], x.shape[1]), x.dtype)
-    end, imfs = lax.while_loop(lambda carry: ~carry[0].is_done.all(), turn, (start, imfs))
-    return imfs, end.remainder.swapaxes(1, 2), end.n_imfs, end.n_sifts, end.converged
+    end = lax.while_loop(lambda state: state.is_sifting.any(), turn, start)
+    imf = jnp.where(_per_signal(end.has_imf), end.candidate, 0).swapaxes(1, 2)
+    return imf, remainder - imf, end.has_imf, end.n_sifts
 
 
-def _sift(
-    state: State, blocks: Array, rule: RuleFields, kind: int, n_rows: int
-) -> tuple[State, Array, Array]:
-    """The next state, the candidates, and the row that each is; `n_rows` for none."""
-    is_fresh = state.sifts_of_imf == 0
-    as_recorded = jnp.any(is_fresh & (state.n_imfs == 0) & ~state.is_done)
-    # A finished signal that fills up the turn is blanked, so that it asks for no knots.
-    x = jnp.where(_per_signal(state.is_done), 0, state.candidate)
-    sums = sum_over_directions(x, blocks, as_recorded, with_distances=kind == RILLING)
+def _sift(state: State, blocks: Array, rule: RuleFields, as_recorded: Array) -> State:
+    is_fresh = state.is_sifting & (state.n_sifts == 0)
+    # A finished signal that fills up the turn is blanked, and so has no envelopes.
+    x = jnp.where(_per_signal(state.is_sifting), state.candidate, 0)
+    sums = sum_over_directions(x, blocks, as_recorded & is_fresh.any())
     is_used = sums.n_extrema >= 3
     n_envelopes = 2 * is_used.sum(axis=1, dtype=jnp.int32)
 
-    varies = jnp.ptp(x, axis=1).max(axis=1) > state.floor
-    is_done = state.is_done | (is_fresh & (~varies | (n_envelopes == 0)))
-    streak = _streak(state, sums, is_fresh)
-    goes_on = ~is_done & (n_envelopes > 0)
-    if kind == RILLING:
-        goes_on &= _fails_rilling(sums, rule)
-    elif kind == S_NUMBER:
-        goes_on &= ~jnp.any(is_used & (streak >= rule.s_number), axis=1)
+    streak = _streak(state.counts, sums, is_fresh)
+    has_settled = jnp.any(is_used & (streak >= rule.s_number), axis=1)
+    is_imf = ((rule.kind == RILLING) & _is_small(sums, rule)) | (
+        (rule.kind == S_NUMBER) & has_settled
+    )
+    goes_on = (n_envelopes > 0) & ~is_imf
 
     mean = sums.envelopes / _per_signal(jnp.maximum(n_envelopes, 1).astype(x.dtype))
-    candidate = jnp.where(_per_signal(goes_on), x - mean, x)
-    sifts_of_imf = state.sifts_of_imf + goes_on.astype(jnp.int32)
-    is_at_bound = sifts_of_imf == rule.max_sifts
-    is_imf = ~is_done & (~goes_on | is_at_bound)
-    remainder = jnp.where(_per_signal(is_imf), state.remainder - candidate, state.remainder)
-    n_imfs = state.n_imfs + is_imf.astype(jnp.int32)
-    following = State(
-        candidate=jnp.where(_per_signal(is_imf), remainder, candidate),
-        remainder=remainder,
-        floor=state.floor,
-        is_done=is_done | (n_imfs == n_rows),
-        n_imfs=n_imfs,
-        n_sifts=state.n_sifts + goes_on.astype(jnp.int32),
-        converged=state.converged & (~is_at_bound | (kind == FIXED_SIFTS)),
-        sifts_of_imf=jnp.where(is_imf, 0, sifts_of_imf),
-        n_extrema=sums.n_extrema,
-        n_crossings=sums.n_crossings,
-        streak=streak,
+    n_sifts = state.n_sifts + goes_on.astype(jnp.int32)
+    return State(
+        candidate=jnp.where(_per_signal(goes_on), x - mean, state.candidate),
+        is_sifting=goes_on & (n_sifts < rule.max_sifts),
+        has_imf=state.has_imf | (n_envelopes > 0),
+        n_sifts=n_sifts,
+        counts=jnp.stack([sums.n_extrema, sums.n_crossings, streak], axis=-1),
     )
-    return following, candidate, jnp.where(is_imf, state.n_imfs, n_rows)
 
 
-def _fails_rilling(sums: Sums, rule: RuleFields) -> Array:
+def _is_small(sums: Sums, rule: RuleFields) -> Array:
     # Mean and amplitude are these over the number of envelopes, which cancels.
     mean, amplitude = jnp.linalg.norm(sums.envelopes, axis=-1), sums.distances
     n_above = jnp.sum(mean > rule.threshold * amplitude, axis=1, dtype=jnp.int32)
-    return (n_above > rule.allowed) | jnp.any(mean > rule.peak_threshold * amplitude, axis=1)
+    return (n_above <= rule.allowed) & jnp.all(mean <= rule.peak_threshold * amplitude, axis=1)
 
 
-def _streak(state: State, sums: Sums, is_fresh: Array) -> Array:
+def _streak(counts: Array, sums: Sums, is_fresh: Array) -> Array:
+    n_extrema, n_crossings, streak = jnp.unstack(counts, axis=-1)
     is_balanced = jnp.abs(sums.n_extrema - sums.n_crossings) <= 1
-    is_unchanged = (sums.n_extrema == state.n_extrema) & (sums.n_crossings == state.n_crossings)
-    return jnp.where(is_balanced & is_unchanged & ~is_fresh[:, None], state.streak + 1, 0)
+    is_unchanged = (sums.n_extrema == n_extrema) & (sums.n_crossings == n_crossings)
+    return jnp.where(is_balanced & is_unchanged & ~is_fresh[:, None], streak + 1, 0)
 
 
 def _per_signal(values: Array) -> Array:

@@ -3,27 +3,24 @@
 from __future__ import annotations
 
 import jax.numpy as jnp
-from jax import Array
-
-from gpuemd.backends.xla.knots import running_count
+from jax import Array, lax
 
 
-def envelope(x: Array, at: Array, source: Array) -> Array:
+def envelope(x: Array, at: Array, source: Array, piece: Array) -> Array:
     """The not-a-knot spline through `x[source]` at the positions `at`, at every sample."""
-    values = x.at[source].get(mode="promise_in_bounds")
-    gap = (jnp.diff(at, append=at[-1:])).astype(x.dtype)[:, None]  # to the next knot, or zero
+    values = _rows(x, source)
+    gap = jnp.diff(at, append=at[-1:]).astype(x.dtype)[:, None]  # to the next knot, or zero
     slope = (_shift(values, 1) - values) / _or_one(gap)
     bend = _bends(gap, slope)
-    change = _shift(bend, 1) - bend
-    cubics = jnp.stack([values, slope - (3 * bend + change) * gap, 3 * bend, change / _or_one(gap)], 1)
 
-    # A sample's piece is the last that starts at or before it, and has any length.
-    starts = jnp.zeros(len(x), jnp.int32).at[jnp.maximum(at, 0)].add(1, mode="drop")
-    last_piece = jnp.sum(at < at[-1], dtype=jnp.int32) - 1
-    piece = jnp.maximum(jnp.minimum(running_count(starts) - 1, last_piece), 0)
-    u = (jnp.arange(len(x), dtype=jnp.int32) - at[piece]).astype(x.dtype)[:, None]
-    a, b, c, d = jnp.unstack(cubics.at[piece].get(mode="promise_in_bounds"), axis=1)
-    return ((d * u + c) * u + b) * u + a
+    u = (jnp.arange(len(x), dtype=jnp.int32) - _rows(at, piece)).astype(x.dtype)[:, None]
+    h = _or_one(_rows(gap, piece))
+    sag = _rows(bend, piece) * (2 * h - u) + _rows(bend, piece + 1) * (h + u)
+    return _rows(values, piece) + u * (_rows(slope, piece) - sag * ((h - u) / h))
+
+
+def _rows(a: Array, index: Array) -> Array:
+    return jnp.take(a, index, axis=0, mode="clip")
 
 
 def _bends(gap: Array, slope: Array) -> Array:
@@ -51,15 +48,20 @@ def _bends(gap: Array, slope: Array) -> Array:
 
 
 def _cyclic_reduction(lower: Array, upper: Array, rhs: Array) -> Array:
-    """Solve rows with a unit diagonal, all at once. kernels/cuda/spline.cuh says why few levels do."""
-    for level in range(5 if rhs.dtype == jnp.float64 else 4):
-        reach = 1 << level
-        if reach >= len(rhs):
-            break
-        scale = 1 / (1 - lower * _shift(upper, -reach) - upper * _shift(lower, reach))
-        rhs = scale * (rhs - lower * _shift(rhs, -reach) - upper * _shift(rhs, reach))
-        lower, upper = -scale * lower * _shift(lower, -reach), -scale * upper * _shift(upper, reach)
-    return rhs
+    """Solve rows with a unit diagonal in parallel, by the few levels of kernels/cuda/spline.cuh."""
+    row = jnp.arange(len(rhs), dtype=jnp.int32)
+
+    # A row is not coupled to anything past the ends, so what is read there counts for nothing.
+    def reduce(level: Array, rows: tuple[Array, ...]) -> tuple[Array, ...]:
+        lower, upper, rhs = rows
+        left = [_rows(a, row - (1 << level)) for a in rows]
+        right = [_rows(a, row + (1 << level)) for a in rows]
+        scale = 1 / (1 - lower * left[1] - upper * right[0])
+        rhs = scale * (rhs - lower * left[2] - upper * right[2])
+        return -scale * lower * left[0], -scale * upper * right[1], rhs
+
+    n_levels = 5 if rhs.dtype == jnp.float64 else 4
+    return lax.fori_loop(jnp.int32(0), jnp.int32(n_levels), reduce, (lower, upper, rhs))[2]
 
 
 def _shift(a: Array, n: int) -> Array:

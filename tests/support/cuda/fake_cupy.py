@@ -5,7 +5,6 @@ It is as strict as CuPy: host and device arrays do not mix, and nothing reaches 
 """
 
 import ctypes
-import os
 import re
 import types
 import weakref
@@ -32,15 +31,16 @@ class Gpu:
     """The pretended device's settings, and a record of its use."""
 
     def __init__(self):
-        self.build = os.environ.get("GPUEMD_EMULATION", "plain")
+        self.build = "plain"
         self.edit_source = lambda text: text
         self.backwards = False
         self.reported_bytes = self.real_bytes = 2**33
-        self.used_bytes = self.peak_bytes = 0
+        self.used_bytes = self.peak_bytes = self.n_refusals = 0
         self.launches, self.downloads, self.calls = [], [], Counter()
 
     def allocate(self, values):
         if self.used_bytes + values.nbytes > self.real_bytes:
+            self.n_refusals += 1
             raise OutOfMemoryError
         self.used_bytes += values.nbytes
         self.peak_bytes = max(self.peak_bytes, self.used_bytes)
@@ -84,7 +84,9 @@ def _on_device(function, name):
         cupy.gpu.calls[name, len(arguments), *sorted(keywords)] += 1
         result = function(*_unwrap(arguments), **{k: _unwrap(v) for k, v in keywords.items()})
         same = (a for a in arguments if isinstance(a, ndarray) and a.values is result)
-        return next(same, None) if any(result is a for a in _unwrap(arguments[:1])) else _wrap(result)
+        return (
+            next(same, None) if any(result is a for a in _unwrap(arguments[:1])) else _wrap(result)
+        )
 
     return call
 
@@ -132,7 +134,11 @@ for _name in [side + name for side in ("", "r", "i") for name in _ARITHMETIC] + 
 
 
 def asarray(x, dtype=None):
-    return x if isinstance(x, ndarray) and not dtype else _wrap(np.array(getattr(x, "values", x), dtype))
+    return (
+        x
+        if isinstance(x, ndarray) and not dtype
+        else _wrap(np.array(getattr(x, "values", x), dtype))
+    )
 
 
 def empty(shape, dtype):
@@ -157,6 +163,16 @@ def build(code, options, kind):
     return compile_cpp("g++", *flags, *options, text=text)
 
 
+def without_barrier(number):
+    """An edit of the source that takes out one barrier, counted from 1."""
+
+    def edit(text):
+        parts = text.split("__syncthreads();")
+        return "__syncthreads();".join(parts[:number]) + "__syncthreads();".join(parts[number:])
+
+    return edit
+
+
 class RawModule:
     def __init__(self, *, code, options):
         path = build(cupy.gpu.edit_source(code), options, cupy.gpu.build)
@@ -164,7 +180,8 @@ class RawModule:
 
     def get_function(self, name):
         signature, max_threads, launch = (
-            getattr(self._library, f"{name}_{part}") for part in ("signature", "max_threads", "launch")
+            getattr(self._library, f"{name}_{part}")
+            for part in ("signature", "max_threads", "launch")
         )
         signature.restype, launch.restype = ctypes.c_char_p, ctypes.c_bool
         parameters = signature().decode().split()

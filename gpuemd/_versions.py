@@ -1,0 +1,20 @@
+"""The versions of whatever can bear on a result."""
+
+from __future__ import annotations
+
+import platform
+from contextlib import suppress
+from importlib import metadata
+
+_PACKAGES = (
+    *("gpuemd", "numpy", "scipy", "mne", "scikit-learn", "xarray", "zarr", "distributed"),
+    *("jax", "cupy", "cupy-cuda12x", "cupy-cuda13x"),
+)
+
+
+def versions() -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for name in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found

@@ -26,6 +26,6 @@ endif()
 
 # See gpuemd/_shipped.py. An editable install reads these from the checkout.
 if(NOT SKBUILD_STATE STREQUAL "editable")
-  install(DIRECTORY workflows DESTINATION gpuemd/_files FILES_MATCHING PATTERN "*.toml")
+  install(DIRECTORY workflows cluster DESTINATION gpuemd/_files FILES_MATCHING PATTERN "*.toml")
   install(DIRECTORY kernels/common kernels/cuda DESTINATION gpuemd/_files/kernels)
 endif()

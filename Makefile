@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/common/* kernels/cpu/*)
 
-.PHONY: demo test lint clean
+.PHONY: demo test bench lint clean
 
 demo: $(VENV)/built
 	$(BIN)/gpuemd demo
 
 test: $(VENV)/dev
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+bench: $(VENV)/bench
+	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: $(VENV)/dev
 	$(BIN)/ruff check .
@@ -30,4 +33,8 @@ $(VENV)/built: $(SOURCES) | $(BIN)/pip
 
 $(VENV)/dev: $(SOURCES) | $(BIN)/pip
 	$(BIN)/pip install --editable '.[dev]'
+	@touch $@ $(VENV)/built
+
+$(VENV)/bench: $(SOURCES) | $(BIN)/pip
+	$(BIN)/pip install --editable '.[bench,jax]'
 	@touch $@ $(VENV)/built

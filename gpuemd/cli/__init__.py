@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import gpuemd
-from gpuemd.cli import doctor, results, running
+from gpuemd.cli import doctor, init, results, running
 from gpuemd.cli.console import complain
 
 app = typer.Typer(
@@ -18,7 +18,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (running.demo, running.decompose, running.run, results.export, doctor.doctor):
+for command in (
+    *(running.demo, running.decompose, running.run, running.submit),
+    *(results.status, results.export, init.init, doctor.doctor),
+):
     app.command()(command)
 
 

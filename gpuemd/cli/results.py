@@ -34,6 +34,21 @@ def export(
         raise typer.Exit(1)
 
 
+def status(store: StorePath) -> None:
+    """Show what is done, pending and failed. It can be used while a run goes on."""
+    from gpuemd.report.summary import progress
+
+    contents = _open(store)
+    say(f"{store}: {'a run is going on' if contents.store.is_in_use() else 'no run is going on'}")
+    show_table(*progress(contents))
+    for note in contents.notes:
+        say(f"note: {note}")
+    for failure in contents.failures:
+        say(f"failed: {failure.what}: {failure.reason}")
+    if contents.store.logs.is_dir():
+        say(f"The jobs' logs are in {contents.store.logs}")
+
+
 def _open(store: Path) -> Contents:
     from gpuemd.io.contents import Contents
     from gpuemd.io.store import Store
@@ -53,4 +68,4 @@ def show_failures(failures: Sequence[Failure]) -> None:
     for failure in failures[:_MAX_FAILURES_SHOWN]:
         complain(f"  {failure.what}: {failure.reason}")
     if len(failures) > _MAX_FAILURES_SHOWN:
-        complain(f"  and {len(failures) - _MAX_FAILURES_SHOWN} more")
+        complain(f"  and {len(failures) - _MAX_FAILURES_SHOWN} more; see `gpuemd status`")

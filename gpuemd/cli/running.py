@@ -5,36 +5,65 @@ from __future__ import annotations
 import os
 import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-import typer
 from typer import Argument, Option
 
 from gpuemd import backends
-from gpuemd._checks import UserError, check_option
+from gpuemd._checks import UserError
 from gpuemd._shipped import shipped
-from gpuemd.cli.console import complain, progress_bar, say
-from gpuemd.cli.results import show_failures, show_results
-
-if TYPE_CHECKING:
-    from gpuemd.study.spec import Study
+from gpuemd.cli.console import say
 
 Out = Annotated[Path, Option(metavar="STORE", help="The Zarr store to make, or to go on with.")]
+StudyFile = Annotated[Path, Argument(help="The study file.")]
+DataFolder = Annotated[Path, Option(metavar="DIR", help="The folder that data.files is under.")]
 BackendName = Annotated[str, Option("--backend", help=", ".join(backends.NAMES))]
-Workers = Annotated[int | None, Option(min=1, help="Local processes. Default: one for each core.")]
+Workers = Annotated[
+    int | None, Option(min=1, help="Local processes. Default and limit: one per GPU, or per core.")
+]
+Wait = Annotated[
+    float | None,
+    Option(min=1, metavar="SECONDS", help="How long to wait for a worker: 60, in a queue 21600."),
+]
+_PROFILE = Option(metavar="PROFILE", help="A profile's file, or gpu_node, slurm, slurm_gpu or pbs.")
 
 
 def run(
-    study: Annotated[Path, Argument(help="The study file.")],
-    data: Annotated[Path, Option(metavar="DIR", help="The folder that data.files is under.")],
+    study: StudyFile,
+    data: DataFolder,
     out: Out,
     backend: BackendName = "auto",
     workers: Workers = None,
+    cluster: Annotated[str | None, _PROFILE] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Of a running cluster.")
+    ] = None,
+    wait: Wait = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check and estimate; write nothing.")
+    ] = False,
 ) -> None:
     """Run a study. A second run computes only what is missing or changed."""
+    from gpuemd.cli.driver import Driver
     from gpuemd.study.spec import load_study
 
-    _run(load_study(study), data, out, backend, workers)
+    loaded, driver = load_study(study), Driver(out, backend, workers, cluster, scheduler, wait)
+    (driver.describe if dry_run else driver.run)(loaded, data)
+
+
+def submit(
+    study: StudyFile,
+    data: DataFolder,
+    out: Out,
+    cluster: Annotated[str, _PROFILE],
+    backend: BackendName = "auto",
+    wait: Wait = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Show the job script instead.")] = False,
+) -> None:
+    """Queue a run as a job, so that you can log off."""
+    from gpuemd.cli.driver import Driver
+
+    Driver(out, backend, cluster=cluster, wait=wait).submit(study, data, dry_run)
 
 
 def decompose(
@@ -63,6 +92,7 @@ def decompose(
 ) -> None:
     """Decompose recordings: whole, in segments or around events."""
     from gpuemd._table import reporting
+    from gpuemd.cli.driver import Driver
     from gpuemd.study.spec import Data, Study
 
     for file in files:
@@ -91,7 +121,7 @@ def decompose(
     data = {key: given.pop(key) for key in list(given) if key in Data.model_fields}
     with reporting("options"):
         study = Study.model_validate({"data": data, "pipelines": {method: {"decompose": given}}})
-    _run(study, folder, out, backend, workers)
+    Driver(out, backend, workers).run(study, folder)
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:
@@ -110,6 +140,7 @@ def demo(
     workers: Workers = None,
 ) -> None:
     """Simulate motor-imagery EEG and run the shipped study on it. Needs no network."""
+    from gpuemd.cli.driver import Driver
     from gpuemd.io.simulate import write_motor_imagery
     from gpuemd.study.spec import load_study
 
@@ -122,41 +153,4 @@ def demo(
     note.write_text("`gpuemd demo` simulated these recordings, and writes them anew each time.\n")
     write_motor_imagery(data)
     study = load_study(shipped("workflows") / "motor_imagery.toml")
-    _run(study, data, out / "results.zarr", backend, workers)
-
-
-def _run(study: Study, data: Path, out: Path, backend: str, workers: int | None) -> None:
-    from gpuemd.io.contents import Contents
-    from gpuemd.io.store import Store
-    from gpuemd.study.local import local_cluster
-    from gpuemd.study.plan import make_plan
-    from gpuemd.study.runner import run_plan
-
-    check_option("--backend", backend, backends.NAMES)
-    backends.check_installed(backend)
-    if not Store.is_vacant(out):
-        Store.open(out)
-    try:
-        plan = make_plan(study, data)
-        for note in plan.notes:
-            complain(f"note: {note}")
-        with progress_bar() as update:
-            report = run_plan(
-                plan, out, lambda n, _: local_cluster(workers, n), backend, on_progress=update
-            )
-    except KeyboardInterrupt:
-        complain("Interrupted. Finished work is kept: run the same command again to go on.")
-        raise typer.Exit(130) from None
-
-    store = Store.open(out)
-    show_results(Contents.of(store))
-    say(f"\n{report.n_computed} results computed and {report.n_reused} reused, in {out}")
-    if report.n_set_aside:
-        say(
-            f"{report.n_set_aside} results that this study no longer names were moved to "
-            f"{store.set_aside}. A study that names them again reuses them; delete that folder to "
-            "free their space."
-        )
-    if report.failures:
-        show_failures(report.failures)
-        raise typer.Exit(1)
+    Driver(out / "results.zarr", backend, workers).run(study, data)

@@ -112,6 +112,10 @@ class Store:
                 return True
         return False
 
+    def is_writable(self) -> bool:
+        """Whether this run is still the store's, as seen from this machine."""
+        return (self._staging / "open").exists()
+
     def attributes(self, path: str = "") -> dict[str, Any]:
         """Of the group at `path`; empty if there is none."""
         metadata = _read_json(self.root / path / "zarr.json")
@@ -168,6 +172,10 @@ class Store:
                 self._discard(self.set_aside / identity)
         return aside | shown.keys(), n_set_aside
 
+    def has(self, unit: Unit) -> bool:
+        """Whether `unit` is at its place or set aside. It changes nothing, unlike `arrange`."""
+        return self.holds(unit.paths[0], unit.identity) or (self.set_aside / unit.identity).exists()
+
     @property
     def set_aside(self) -> Path:
         return self._books / "set-aside"
@@ -220,7 +228,7 @@ class Store:
 
     def _publish(self, draft: Path, path: str) -> None:
         # A worker can outlive its run, whose drafts a later run then takes away mid-write.
-        if not (self._staging / "open").exists():
+        if not self.is_writable():
             raise UserError(f"another run has taken over {self.root}")
         for parent in reversed(Path(path).parents[:-1]):
             if not (self.root / parent / "zarr.json").exists():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,6 +11,9 @@ import pandas as pd
 
 from gpuemd.io.contents import Contents
 from gpuemd.io.tables import measures_table, scores_table
+from gpuemd.report.sweeps import best_point, points_table, sweeps_of
+
+_MAX_POINTS_SHOWN = 30
 
 
 class TextTable(NamedTuple):
@@ -20,6 +24,7 @@ class TextTable(NamedTuple):
 
 def summarise(contents: Contents) -> Iterator[TextTable]:
     scores, measures = scores_table(contents), measures_table(contents)
+    sweeps = sweeps_of(contents)
     if not measures.empty and (unsettled := measures[measures["converged"] < 1]).size:
         rows = unsettled.groupby(["subject", "pipeline"], sort=False)["converged"].mean()
         yield TextTable(
@@ -28,7 +33,61 @@ def summarise(contents: Contents) -> Iterator[TextTable]:
             [[*key, _percent(1 - share)] for key, share in rows.items()],
         )
     for where, table in by_dataset(scores):
-        yield _accuracy(table, where)
+        is_swept = table["pipeline"].isin(list(sweeps))
+        if not is_swept.all():
+            yield _accuracy(table[~is_swept], where)
+    for name, swept in sweeps.items():
+        both = points_table(measures, scores, name, swept)
+        for where, table in by_dataset(both):
+            yield from _sweep(table, swept, f"{name}{where}")
+
+
+def progress(contents: Contents) -> TextTable:
+    done = {entry.path for entry, _ in contents.finished()}
+    failed = {identity for failure in contents.failures for identity in failure.identities}
+    counts: dict[str, Counter[str]] = defaultdict(Counter)
+    for entry in contents.entries:
+        state = (
+            "done" if entry.path in done else "failed" if entry.identity in failed else "pending"
+        )
+        counts[f"{entry.dataset} {entry.pipeline or 'trials'}".strip()][state] += 1
+    counts["all"] = sum(counts.values(), Counter())
+    states = ["done", "pending", "failed"]
+    rows = [[name, *(str(count[state]) for state in states)] for name, count in counts.items()]
+    return TextTable("Results", ["", *states], rows)
+
+
+def _sweep(table: pd.DataFrame, swept: list[str], name: str) -> Iterator[TextTable]:
+    shown = ["orthogonality_index", "spectral_overlap", "alignment", "seconds_per_trial"]
+    is_scored = "accuracy" in table and table["accuracy"].notna().any()
+    means = table.groupby(swept, sort=False)[shown + ["accuracy"] * bool(is_scored)].mean()
+    title = f"Sweep of {name}, means over subjects"
+    if len(means) > _MAX_POINTS_SHOWN:
+        means = (
+            means.nlargest(_MAX_POINTS_SHOWN, "accuracy")
+            if is_scored
+            else means[:_MAX_POINTS_SHOWN]
+        )
+        title += f" ({_MAX_POINTS_SHOWN} points; `gpuemd export` has all)"
+    rows = [
+        [*map(str, point if len(swept) > 1 else [point])]
+        + [_percent(value) if key == "accuracy" else f"{value:.3f}" for key, value in row.items()]
+        for point, row in means.iterrows()
+    ]
+    yield TextTable(title, [*swept, *means.columns], rows)
+    if is_scored and (best := best_point(table, swept)):
+        held_out = _percent(best.held_out) if best.n_subjects > 1 else "needs two subjects"
+        yield TextTable(
+            f"Best point of {name}: {', '.join(f'{k}={v}' for k, v in best.point.items())}",
+            ["accuracy", "%"],
+            [
+                [
+                    f"of the {best.n_subjects} subjects that chose it (optimistic)",
+                    _percent(best.accuracy),
+                ],
+                ["of each subject, at the point that the others chose", held_out],
+            ],
+        )
 
 
 def by_dataset(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:

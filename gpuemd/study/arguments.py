@@ -7,6 +7,8 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from gpuemd._checks import check_option
 from gpuemd.backends.stop import FixedSifts, Rilling, SNumber, StopRule
 from gpuemd.decompose.catalogue import make_method, with_defaults
@@ -37,6 +39,11 @@ def method_of(resolved: Mapping[str, Any]) -> tuple[Method, str]:
         k: parse_stop(v) if k == "stop" else v for k, v in resolved.items()
     }
     return make_method(arguments.pop("method"), arguments)
+
+
+def as_input(method: Method, x: np.ndarray) -> np.ndarray:
+    """Trials (trial, channel, time) as the method takes them: a complex one pairs the channels."""
+    return x[:, 0::2] + 1j * x[:, 1::2] if method.takes == "complex" else x
 
 
 def spell(key: str, value: Any) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager, closing, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,11 +11,14 @@ from gpuemd._checks import UserError
 from gpuemd._versions import versions
 from gpuemd.io.contents import Failure
 from gpuemd.io.store import Store
+from gpuemd.study.clusters.pool import Pool
 from gpuemd.study.dispatch import dispatch
 from gpuemd.study.plan import Plan
+from gpuemd.study.tasks import Task
+from gpuemd.study.worker import describe
 
-# Starts or joins a cluster for that many tasks, and gives its client.
-Connect = Callable[[int, Store], AbstractContextManager[Any]]
+# Starts or joins a cluster for that many tasks.
+Connect = Callable[[int, Store], AbstractContextManager[Pool]]
 
 
 class Report(NamedTuple):
@@ -30,7 +33,7 @@ def run_plan(
     out: Path,
     connect: Connect,
     backend: str = "auto",
-    patience: float = 120,
+    check: Callable[[list[Task]], None] = lambda tasks: None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Report:
     """Compute what the store at `out` lacks. No cluster is started if that is nothing."""
@@ -40,23 +43,38 @@ def run_plan(
         tasks, n_ended, n_computed = plan.remaining(done), 0, 0
         if not tasks:
             return Report(len(done), 0, n_set_aside, failures)
+        check(tasks)
         on_progress(0, len(tasks))
-        with (
-            connect(len(tasks), store) as client,
-            closing(dispatch(tasks, client, store, backend, patience)) as outcomes,
-        ):
-            for ended, outcome in outcomes:
-                identities = [unit.identity for task in ended for unit in task.makes()]
-                if outcome.is_fatal:
-                    raise UserError(f"{outcome.reason}. Finished work is kept: run again to go on.")
-                if outcome.reason:
-                    failures.append(Failure(ended[0].title, outcome.reason, identities))
-                    store.write_note("failures", failures)
-                else:
-                    n_computed += len(identities)
-                n_ended += len(ended)
-                on_progress(min(n_ended, len(tasks)), len(tasks))
+        try:
+            with (
+                connect(len(tasks), store) as pool,
+                closing(dispatch(tasks, pool, store, backend)) as outcomes,
+            ):
+                for ended, outcome in outcomes:
+                    identities = [unit.identity for task in ended for unit in task.makes()]
+                    if outcome.is_fatal:
+                        raise UserError(outcome.reason)
+                    if outcome.reason:
+                        failures.append(Failure(ended[0].title, outcome.reason, identities))
+                        store.write_note("failures", failures)
+                    else:
+                        n_computed += len(identities)
+                    n_ended += len(ended)
+                    on_progress(min(n_ended, len(tasks)), len(tasks))
+        except (UserError, OSError) as error:
+            reason = describe(error, store).reason
+            with suppress(OSError):  # for `gpuemd status`, if the disk allows
+                store.write_note("failures", [*failures, Failure("the run", reason, [])])
+            raise UserError(f"{reason}. Finished work is kept: run again to go on.") from None
         return Report(len(done), n_computed, n_set_aside, failures)
+
+
+def remaining_tasks(plan: Plan, out: Path) -> list[Task]:
+    """What a run would do now, found without writing anything."""
+    if Store.is_vacant(out):
+        return plan.tasks
+    store = Store.open(out)
+    return plan.remaining({identity for identity, unit in plan.units.items() if store.has(unit)})
 
 
 def prepare(store: Store, plan: Plan, backend: str) -> tuple[set[str], int]:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import itertools
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,7 @@ import numpy as np
 from gpuemd._checks import UserError
 from gpuemd.decompose.ensemble import IndependentMembers
 from gpuemd.decompose.run import decompose
-from gpuemd.io.store import Store, Unit
+from gpuemd.io.store import Store, Unit, identify
 from gpuemd.io.trials import load_cuts
 from gpuemd.study import arguments, datasets
 from gpuemd.study.spec import Data, Pipeline
@@ -41,6 +43,16 @@ class Task(ABC):
 
     @abstractmethod
     def run(self, context: Context) -> None: ...
+
+    @property
+    def batch_key(self) -> str:
+        """Shared by tasks that can be sifted as one batch; empty if there are none."""
+        return ""
+
+    @property
+    def n_samples(self) -> int:
+        """What it sifts, ensemble members included."""
+        return 0
 
 
 @dataclass
@@ -96,10 +108,17 @@ class TransformTask(Task):
         wanted = self.outputs.items() if self.arguments else ()
         return sorted(size for size, outputs in wanted if not outputs.stored)
 
+    @cached_property
+    def batch_key(self) -> str:
+        sizes = self.sizes_to_compute()
+        return identify(self.arguments, sizes, self.shape[1:]) if sizes else ""
+
+    @property
+    def n_samples(self) -> int:
+        return math.prod(self.shape) * max([1, *self.sizes_to_compute()])
+
     def run(self, context: Context) -> None:
-        trials = self.load(context.store)
-        [computed] = decompose_together([self], [trials], context)
-        self.finish(trials, computed, context.store)
+        run_together([self], context)
 
     def load(self, store: Store) -> xr.Dataset:
         trials = store.read(self.needs[0].paths[0])
@@ -122,7 +141,15 @@ class TransformTask(Task):
                 store.write(unit, datasets.of_features(trials, extracted))
 
 
-def decompose_together(
+def run_together(tasks: Sequence[TransformTask], context: Context) -> None:
+    inputs = [task.load(context.store) for task in tasks]
+    for task, trials, computed in zip(
+        tasks, inputs, _decompose(tasks, inputs, context), strict=True
+    ):
+        task.finish(trials, computed, context.store)
+
+
+def _decompose(
     tasks: Sequence[TransformTask], inputs: Sequence[xr.Dataset], context: Context
 ) -> list[dict[int, xr.Dataset]]:
     """For each of `tasks`, which differ in their trials alone, the result at each size."""
@@ -134,8 +161,7 @@ def decompose_together(
         method = replace(method, n_ensembles=sizes[-1], nested=tuple(sizes[:-1]))
     x = np.concatenate([trials["signal"].data for trials in inputs])
     numbers = np.concatenate([trials["trial"].data for trials in inputs])
-    if method.takes == "complex":
-        x = x[:, 0::2] + 1j * x[:, 1::2]
+    x = arguments.as_input(method, x)
     # The index that each signal would have if all of the subject's trials were one array.
     per_trial = 1 if method.takes == "channels" else x.shape[1]
     index = (numbers[:, None] * per_trial + np.arange(per_trial)).ravel()

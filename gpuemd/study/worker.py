@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import errno
 import os
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple, cast
 
 from gpuemd._checks import UserError
 from gpuemd.backends import BackendError
 from gpuemd.io.store import Store
-from gpuemd.study.tasks import Context, Task
-
-# Set by the clusters that gpuemd starts. Other clusters run a task on each of their threads.
-THREADS_VARIABLE = "GPUEMD_TASK_THREADS"
+from gpuemd.study.clusters.local import THREADS_VARIABLE
+from gpuemd.study.tasks import Context, Task, TransformTask, run_together
 
 
 class Outcome(NamedTuple):
@@ -20,17 +19,26 @@ class Outcome(NamedTuple):
     is_fatal: bool = False  # whether every other task would fail alike
 
 
-def execute(task: Task, store: Store, backend: str) -> Outcome:
+def execute(tasks: Sequence[Task], store: Store, backend: str) -> list[Outcome]:
+    """Run one task, or several with one `batch_key` as one batch."""
+    if not store.is_writable():
+        reason = f"a worker cannot write to {store.root}; all nodes must share it, at this path"
+        return [Outcome(reason, is_fatal=True)] * len(tasks)
     context = Context(store, backend, int(os.environ.get(THREADS_VARIABLE, 1)))
     try:
+        if len(tasks) > 1:
+            run_together(cast(Sequence[TransformTask], tasks), context)
         # A scheduler may run a task again after losing a worker.
-        if not all(
-            store.holds(path, unit.identity) for unit in task.makes() for path in unit.paths
+        elif not all(
+            store.holds(p, unit.identity) for unit in tasks[0].makes() for p in unit.paths
         ):
-            task.run(context)
+            tasks[0].run(context)
     except Exception as error:
-        return describe(error, store)
-    return Outcome()
+        outcome = describe(error, store)
+        if len(tasks) == 1 or outcome.is_fatal:
+            return [outcome] * len(tasks)
+        return [execute([task], store, backend)[0] for task in tasks]  # to find the one at fault
+    return [Outcome()] * len(tasks)
 
 
 def describe(error: Exception, store: Store) -> Outcome:

@@ -43,9 +43,9 @@ def test_the_demo_finds_what_it_planted(tmp_path):
 
 
 def test_the_worker_count_changes_no_bit(run, tmp_path):
-    for n in (1, 3):
+    for n in (1, 2):
         gpuemd_command(*run, tmp_path / f"{n}.zarr", "--workers", n)
-    assert_same_stores(tmp_path / "1.zarr", tmp_path / "3.zarr")
+    assert_same_stores(tmp_path / "1.zarr", tmp_path / "2.zarr")
     assert "0 results computed and 14 reused" in gpuemd_command(*run, tmp_path / "1.zarr")
 
 

@@ -1,0 +1,104 @@
+"""A cluster on this machine, on loopback only: a scheduler runs code for whoever reaches it."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import multiprocessing
+import os
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from multiprocessing import forkserver
+
+from gpuemd._checks import UserError
+from gpuemd.backends import usable_cores
+from gpuemd.study.clusters.pool import NO_DASHBOARD, Pool
+
+# How many threads a task may use. Clusters that do not set it run a task on each of their threads.
+THREADS_VARIABLE = "GPUEMD_TASK_THREADS"
+
+# A worker has its share of the cores for gpuemd's kernels, so no library may start threads too.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def visible_gpus() -> list[str]:
+    """As CUDA_VISIBLE_DEVICES names them. No CUDA context is made."""
+    if (granted := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
+        names = (name.strip() for name in granted.split(","))
+        # CUDA ignores everything from the first entry that is not a device, such as -1.
+        return list(itertools.takewhile(lambda n: n.isdigit() or n[:4] in ("GPU-", "MIG-"), names))
+    try:
+        query = ["nvidia-smi", "--query-gpu=uuid", "--format=csv,noheader"]
+        return subprocess.run(query, capture_output=True, text=True, check=True).stdout.split()
+    except (OSError, subprocess.CalledProcessError):
+        return []
+
+
+def gpus_for(backend: str, required: bool = False) -> list[str]:
+    """The GPUs that `backend` would use."""
+    libraries = {"auto": ("cupy", "jax_plugins"), "cupy": ("cupy",), "jax": ("jax_plugins",)}
+    gpus = visible_gpus() if required or any(map(find_spec, libraries.get(backend, ()))) else []
+    if required and not gpus:
+        raise UserError("the profile wants GPUs, and none is visible; see `gpuemd doctor`")
+    return gpus
+
+
+def environments(n_workers: int | None, n_tasks: int, gpus: list[str]) -> list[dict[str, str]]:
+    """One for each worker: as many as GPUs, or else as cores, and never more."""
+    limit = len(gpus) or usable_cores()
+    count = max(1, min(n_workers or limit, limit, n_tasks))
+    share, spare = divmod(usable_cores(), count)
+    return [
+        {THREADS_VARIABLE: str(max(1, share + (i < spare))), **ONE_THREAD}
+        | ({"CUDA_VISIBLE_DEVICES": gpus[i]} if gpus else {})
+        for i in range(count)
+    ]
+
+
+def warm_up() -> None:
+    """Start importing what workers need, in a process from which they will be forked.
+
+    That goes on while the driver reads the files' headers, and happens once, not once for each
+    worker. The process never touches a device, so a worker still binds its own.
+    """
+    multiprocessing.set_forkserver_preload(["gpuemd.study.clusters.preload"])
+    forkserver.ensure_running()
+
+
+@contextmanager
+def local_pool(
+    n_workers: int | None, n_tasks: int, gpus: list[str], patience: float
+) -> Iterator[Pool]:
+    import dask
+    from distributed import Client, Nanny, Scheduler, SpecCluster
+
+    warm_up()
+    listen = {"host": "127.0.0.1", **NO_DASHBOARD}
+    settings = {
+        "distributed.worker.multiprocessing-method": "forkserver",
+        "distributed.worker.profile.enabled": False,
+    }
+    with (
+        tempfile.TemporaryDirectory(prefix="gpuemd-", ignore_cleanup_errors=True) as scratch,
+        dask.config.set(settings),
+    ):
+        options = {
+            **listen,
+            "nthreads": 1,
+            "memory_limit": 0,  # Dask would pause a worker, though it has nothing to spill
+            "local_directory": scratch,
+            "silence_logs": logging.CRITICAL,
+        }
+        workers = {
+            i: {"cls": Nanny, "options": {**options, "env": environment}}
+            for i, environment in enumerate(environments(n_workers, n_tasks, gpus))
+        }
+        scheduler = {"cls": Scheduler, "options": {**listen, "port": 0}}
+        with (
+            SpecCluster(workers, scheduler, silence_logs=logging.CRITICAL) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            yield Pool(client, bool(gpus), patience, "Check that this machine has memory to spare")

@@ -1,0 +1,19 @@
+"""Imported by the process that local workers are forked from, and by nothing else."""
+
+import gc
+import os
+import signal
+from importlib import import_module
+
+from threadpoolctl import threadpool_limits
+
+from gpuemd.study.clusters.local import ONE_THREAD
+
+signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the driver's to handle
+os.environ.update(ONE_THREAD)
+threadpool_limits(1)  # for NumPy, which is loaded already
+for name in ("distributed", "zarr", "mne.io.edf", "sklearn.svm", "scipy.signal"):
+    import_module(name)
+for name in ("study.worker", "decoding", "io.mne_files"):
+    import_module(f"gpuemd.{name}")
+gc.freeze()  # so that workers go on sharing these pages

@@ -1,0 +1,120 @@
+"""Cluster profiles, and the job scripts that they give."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, PositiveInt, model_validator
+
+from gpuemd._checks import UserError, suggest
+from gpuemd._shipped import shipped
+from gpuemd._table import Table, read_toml, reporting
+
+# These go into directives, for which no quoting is sure, so they may hold nothing that needs it.
+Name = Annotated[str, Field(pattern=r"^[\w.,:@/+-]+$")]
+Memory = Annotated[str, Field(pattern=r"^[1-9]\d*[MGT]B$")]
+Walltime = Annotated[str, Field(pattern=r"^\d+:[0-5]\d:[0-5]\d$")]
+Line = Annotated[str, Field(pattern=r"^[^\r\n]+$")]
+
+
+class Job(Table):
+    """What one job asks the queue for."""
+
+    cores: PositiveInt = 1
+    memory: Memory = "8GB"
+    walltime: Walltime = "24:00:00"
+    gpus: int = Field(0, ge=0, le=1)
+    queue: Name | None = None
+    directives: list[Line] = []
+
+    @property
+    def seconds(self) -> int:
+        hours, minutes, seconds = map(int, self.walltime.split(":"))
+        return 3600 * hours + 60 * minutes + seconds
+
+
+class Profile(Table):
+    kind: Literal["gpu_node", "slurm", "pbs"]
+    n_jobs: PositiveInt = 1
+    worker: Job = Job()
+    driver: Job = Job()
+    account: Name | None = None
+    interface: Name | None = None
+    prologue: list[str] = []
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.kind == "gpu_node" and (extra := self.model_fields_set - {"kind"}):
+            raise ValueError(f"a gpu_node has no queue, so {min(extra)} does not apply")
+        if self.worker.seconds < 60:
+            raise ValueError("worker.walltime must be a minute or more")
+        return self
+
+    @property
+    def workers_per_job(self) -> int:
+        return 1 if self.worker.gpus else self.worker.cores
+
+    @property
+    def submit_command(self) -> str:
+        return "sbatch" if self.kind == "slurm" else "qsub"
+
+    def script(self, job: Job, name: str, command: Sequence[object], log: Path) -> str:
+        """The script sets up its own log, since a directive cannot hold every path."""
+        prefix, job_id = (
+            ("#SBATCH", "SLURM_JOB_ID") if self.kind == "slurm" else ("#PBS", "PBS_JOBID")
+        )
+        lines = [
+            "#!/usr/bin/env bash",
+            *(
+                f"{prefix} {directive}"
+                for directive in (*self._directives(job, name), *job.directives)
+            ),
+            f'exec >>{shlex.quote(str(log / name))}-"${job_id}".log 2>&1',
+            *self.prologue,
+            f"exec {shlex.join(map(str, command))}",
+        ]
+        return "\n".join(lines) + "\n"
+
+    def _directives(self, job: Job, name: str) -> list[str]:
+        if self.kind == "slurm":
+            always = [f"--job-name={name}", "--output=/dev/null", "--ntasks=1"]
+            always += [
+                f"--cpus-per-task={job.cores}",
+                f"--mem={job.memory[:-1]}",
+                f"--time={job.walltime}",
+            ]
+            optional = {
+                "--gres=gpu:": job.gpus,
+                "--partition=": job.queue,
+                "--account=": self.account,
+            }
+        else:
+            chunk = f"select=1:ncpus={job.cores}:mem={job.memory.lower()}" + ":ngpus=1" * job.gpus
+            always = [
+                f"-N {name}",
+                "-j oe",
+                "-o /dev/null",
+                f"-l {chunk}",
+                f"-l walltime={job.walltime}",
+            ]
+            optional = {"-q ": job.queue, "-A ": self.account}
+        return always + [f"{flag}{value}" for flag, value in optional.items() if value]
+
+
+def find_profile(name: str) -> Path:
+    """A file, or a shipped profile's name."""
+    names = {path.stem: path for path in shipped("cluster").glob("*.toml")}
+    if Path(name).is_file():
+        return Path(name)
+    if name in names:
+        return names[name]
+    hint = suggest(name, names) or f" ({', '.join(sorted(names))})"
+    raise UserError(f"{name} is neither a file nor a shipped profile{hint}")
+
+
+def load_profile(path: Path) -> Profile:
+    with reporting(path):
+        return Profile.model_validate(read_toml(path))

@@ -1,0 +1,151 @@
+"""Workers, and the driver itself, as jobs of Slurm or PBS."""
+
+from __future__ import annotations
+
+import logging
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from gpuemd._checks import UserError
+from gpuemd.study.clusters.local import ONE_THREAD, THREADS_VARIABLE
+from gpuemd.study.clusters.pool import NO_DASHBOARD, Pool
+from gpuemd.study.clusters.profile import Profile
+
+
+def check_queue(profile: Profile) -> None:
+    if not shutil.which(profile.submit_command):
+        raise UserError(f"there is no {profile.submit_command} here; run this on the cluster")
+
+
+def driver_script(profile: Profile, arguments: Sequence[object], logs: Path) -> str:
+    command = [sys.executable, "-m", "gpuemd", *arguments]
+    return profile.script(profile.driver, "gpuemd-driver", command, logs)
+
+
+def submit_script(profile: Profile, script: str) -> str:
+    """Returns what the queue answered."""
+    done = subprocess.run([profile.submit_command], input=script, capture_output=True, text=True)
+    if done.returncode:
+        raise UserError(f"{profile.submit_command} refused the job: {done.stderr.strip()}")
+    return done.stdout.strip()
+
+
+def worker_script(profile: Profile, scheduler: str, name: str, keys: Path, logs: Path) -> str:
+    job = profile.worker
+    # Workers leave in good order before the queue would kill them, and not all at once.
+    margin = min(300, job.seconds // 5)
+    options = {
+        "name": name,
+        "nworkers": profile.workers_per_job,
+        "nthreads": 1,
+        "memory-limit": 0,
+        "lifetime": f"{job.seconds - 1.5 * margin:g}s",
+        "lifetime-stagger": f"{margin / 2:g}s",
+        "death-timeout": 60,
+        "dashboard-address": NO_DASHBOARD["dashboard_address"],
+        "interface": profile.interface,
+        "protocol": "tls",
+        "tls-ca-file": keys / "cert.pem",
+        "tls-cert": keys / "cert.pem",
+        "tls-key": keys / "key.pem",
+    }
+    variables = {THREADS_VARIABLE: job.cores // profile.workers_per_job, **ONE_THREAD}
+    command = [
+        *("env", *(f"{key}={value}" for key, value in variables.items())),
+        *(sys.executable, "-m", "distributed.cli.dask_worker", scheduler, "--no-dashboard"),
+        *(f"--{key}={value}" for key, value in options.items() if value is not None),
+    ]
+    return profile.script(job, "gpuemd-worker", command, logs)
+
+
+@contextmanager
+def queue_pool(profile: Profile, n_tasks: int, logs: Path, patience: float) -> Iterator[Pool]:
+    """Every connection is TLS with a certificate on both ends, made for this run alone."""
+    import dask_jobqueue
+    from distributed import Client
+
+    logs.mkdir(exist_ok=True)
+    cluster_type: Any = (
+        dask_jobqueue.SLURMCluster if profile.kind == "slurm" else dask_jobqueue.PBSCluster
+    )
+    refusals: list[str] = []
+
+    class Job(cluster_type.job_cls):
+        def job_script(self) -> str:  # dask-jobqueue's own quotes nothing
+            return worker_script(profile, self.scheduler, str(self.name), keys, logs)
+
+        async def start(self) -> None:
+            try:
+                await super().start()
+            except RuntimeError as error:  # which would only be logged
+                refusals.append(str(error).rpartition("stderr:")[2].strip())
+
+    # In the store, since that is the one place which all nodes are known to share.
+    with tempfile.TemporaryDirectory(prefix="keys-", dir=logs) as folder:
+        keys, n_workers = Path(folder), profile.workers_per_job
+        with (
+            cluster_type(
+                job_cls=Job,
+                cores=n_workers,
+                processes=n_workers,
+                memory=profile.worker.memory,
+                interface=profile.interface,
+                security=_make_keys(keys),
+                scheduler_options=NO_DASHBOARD,
+                silence_logs=logging.CRITICAL,
+            ) as cluster,
+            Client(cluster, set_as_default=False) as client,
+        ):
+            jobs = _Jobs(cluster, client, min(profile.n_jobs, -(-n_tasks // n_workers)), refusals)
+            advice = f"See whether the jobs are still queued, and read their logs in {logs}"
+            yield Pool(client, bool(profile.worker.gpus), patience, advice, jobs.replenish)
+
+
+def _make_keys(folder: Path) -> Any:
+    from distributed.security import Security
+
+    made = Security.temporary()
+    cert, key = folder / "cert.pem", folder / "key.pem"
+    for path, text in ((cert, made.tls_ca_file), (key, made.tls_worker_key)):
+        path.touch(0o600)
+        path.write_text(text)
+    roles = ("client", "scheduler", "worker")
+    files = {f"tls_{r}_{kind}": str(p) for r in roles for kind, p in (("cert", cert), ("key", key))}
+    return Security(require_encryption=True, tls_ca_file=str(cert), **files)
+
+
+class _Jobs:
+    """Keeps a number of jobs in the queue: one whose workers have all left is replaced."""
+
+    def __init__(self, cluster: Any, client: Any, n_jobs: int, refusals: list[str]) -> None:
+        self._cluster, self._client, self._n_jobs, self._refusals = (
+            cluster,
+            client,
+            n_jobs,
+            refusals,
+        )
+        self._started: set[str] = set()
+
+    def replenish(self) -> None:
+        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        names = {str(worker["name"]) for worker in workers}
+        present = (names | {name.rpartition("-")[0] for name in names}) & set(
+            self._cluster.worker_spec
+        )
+        if (
+            self._refusals
+            and not present
+            and not any(j.job_id for j in self._cluster.workers.values())
+        ):
+            raise UserError(f"the queue refused the workers' job: {self._refusals[0]}")
+        if ended := self._started - present:
+            self._cluster.sync(self._cluster.scale_down, ended)
+        self._started = present
+        if len(self._cluster.worker_spec) < self._n_jobs:
+            self._cluster.scale(jobs=self._n_jobs)

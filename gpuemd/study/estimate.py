@@ -1,0 +1,101 @@
+"""What a plan's tasks will take, roughly."""
+
+from __future__ import annotations
+
+import math
+import shutil
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gpuemd._checks import UserError, check_fits_memory, format_bytes
+from gpuemd.decompose.ensemble import NoiseAssisted
+from gpuemd.decompose.run import decompose
+from gpuemd.io.store import identify
+from gpuemd.io.trials import load_cuts
+from gpuemd.study import arguments
+from gpuemd.study.plan import Plan
+from gpuemd.study.survey import open_recording
+from gpuemd.study.tasks import ReadTask, ScoreTask, Task, TransformTask
+
+# Measured on the motor-imagery study; docs/clusters.md has the figures.
+_SECONDS_PER_UNIT, _SECONDS_PER_SPLIT, _BYTES_PER_UNIT, _WORKER_BYTES = 0.06, 0.002, 120e3, 400e6
+
+_PROBE_SAMPLES, _PROBE_TRIALS = 4096, 3
+
+
+def _decomposition_bytes(task: TransformTask) -> float:
+    if not task.arguments:
+        return 8 * math.prod(task.shape)
+    n_times, rows = task.shape[-1], task.arguments["max_imfs"]
+    rows = rows or n_times.bit_length() - (2 if "seed" in task.arguments else 0)
+    return (rows + 1) * math.prod(task.shape) * np.dtype(task.arguments["dtype"]).itemsize
+
+
+def disk_bytes(tasks: Sequence[Task]) -> float:
+    total = 0.0
+    for task in tasks:
+        total += _BYTES_PER_UNIT * sum(1 for _ in task.makes())
+        if isinstance(task, ReadTask):
+            total += 8 * len(task.part.cuts) * len(task.channels) * task.part.n_times
+        elif isinstance(task, TransformTask):
+            n_kept = sum(bool(outputs.decomposition) for outputs in task.outputs.values())
+            total += n_kept * _decomposition_bytes(task)
+    return total
+
+
+def worker_bytes(tasks: Sequence[Task]) -> float:
+    """A task holds each ensemble size, their running sum, and a copy to write or to measure."""
+    transforms = (task for task in tasks if isinstance(task, TransformTask))
+    sizes = ((len(task.outputs) + 2) * _decomposition_bytes(task) for task in transforms)
+    return _WORKER_BYTES + max(sizes, default=0)
+
+
+def check_room(tasks: Sequence[Task], out: Path, is_local: bool) -> None:
+    free = shutil.disk_usage(next(p for p in (out, *out.absolute().parents) if p.exists())).free
+    if (needed := disk_bytes(tasks)) > free:
+        raise UserError(
+            f"the results would take about {format_bytes(needed)}, and the disk that holds {out} "
+            f"has {format_bytes(free)} free. Make room, or set keep_imfs = false in the pipelines."
+        )
+    if is_local:
+        check_fits_memory("One task", worker_bytes(tasks), "Cut the data with segment = SECONDS.")
+
+
+def core_seconds(plan: Plan, tasks: Sequence[Task]) -> float:
+    """On the `cpu` backend of this machine, by timing each kind of method on real trials."""
+    reads = {task.unit.identity: task for task in plan.tasks if isinstance(task, ReadTask)}
+    rates: dict[str, float] = {}
+    total = 0.0
+    for task in tasks:
+        total += _SECONDS_PER_UNIT * sum(1 for _ in task.makes())
+        if isinstance(task, ScoreTask):
+            total += _SECONDS_PER_SPLIT * task.evaluate.n_splits
+        elif isinstance(task, TransformTask) and task.arguments and task.sizes_to_compute():
+            free = ("seed", "noise_std", "n_ensembles")  # these hardly change a member's cost
+            key = identify(
+                {k: v for k, v in task.arguments.items() if k not in free}, task.shape[1]
+            )
+            if key not in rates:
+                rates[key] = _seconds_per_sample(task, reads[task.needs[0].identity])
+            total += rates[key] * task.n_samples
+    return total
+
+
+def _seconds_per_sample(task: TransformTask, read: ReadTask) -> float:
+    source, first = read.part.cuts[0]
+    short = min(first.n_times, _PROBE_SAMPLES)
+    cuts = [c._replace(n_times=short) for s, c in read.part.cuts[:_PROBE_TRIALS] if s == source]
+    x = load_cuts(open_recording(source.path, read.data), cuts, read.data).data
+    method, dtype = arguments.method_of(task.arguments or {})
+    n_members = 2 if isinstance(method, NoiseAssisted) else 1
+    if isinstance(method, NoiseAssisted):
+        method = replace(method, n_ensembles=n_members)
+    start = time.thread_time()
+    decompose(method, arguments.as_input(method, x), "cpu", dtype, n_threads=1)
+    # A longer signal has more IMFs.
+    growth = first.n_times.bit_length() / short.bit_length()
+    return growth * (time.thread_time() - start) / (x.size * n_members)

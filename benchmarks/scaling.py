@@ -19,9 +19,9 @@ TEN = gpuemd.FixedSifts(10)
 def threads() -> None:
     x = trials()
     for what, work, rounds in [
-        ("a batch, MEMD", partial(gpuemd.memd, x[:, :52].reshape(-1, 13, 640)[:30]), 4),
+        ("a batch, MEMD", partial(gpuemd.memd, x[:, :52].reshape(-1, 13, 640)[:30]), 8),
         ("a batch, EMD", partial(gpuemd.emd, x), 10),
-        ("one signal's ensemble, NA-MEMD", partial(gpuemd.na_memd, x[0, :11], n_ensembles=20), 4),
+        ("one signal's ensemble, NA-MEMD", partial(gpuemd.na_memd, x[0, :11], n_ensembles=20), 8),
         ("one signal's ensemble, EEMD", partial(gpuemd.eemd, x[0, 8]), 100),
         ("one signal's ensemble, CEEMDAN", partial(gpuemd.ceemdan, x[0, 8]), 50),
         (
@@ -93,7 +93,8 @@ def memory() -> None:
         detail = f"{peak / 1e6:.0f} MB; arrays {arrays / 1e6:.0f}, workspace {allowed / 1e6:.0f}"
         what = f"(Peak - workspace) / (input + output), {method} {shape}"
         show(what, (peak - allowed) / arrays, detail, at_most=2)
-    for method, few in (("eemd", 200), ("ceemdan", 1000)):
+    # From where the workspace is full: smaller ensembles need less.
+    for method, few in (("eemd", 200), ("ceemdan", 2000)):
         small, large = (peak_bytes(method, (6400,), f"n_ensembles={n}")[0] for n in (few, 10 * few))
         detail = f"{large / 1e6:.0f} MB / {small / 1e6:.0f} MB"
         show(f"Peak at {10 * few} members over {few}, {method}", large / small, detail, at_most=1.1)

@@ -112,7 +112,7 @@ def accelerators(x: Array = None) -> Iterator[Backend]:
     # Importing either library is slow, so first look for what it would need.
     candidates = {
         "cupy": lambda: "cupy" in sys.modules or _has_cuda_driver(),
-        "jax": lambda: "jax" in sys.modules or any(map(_is_installed, ("jax_plugins", "libtpu"))),
+        "jax": lambda: "jax" in sys.modules or _has_jax_plugin(),
     }
     for name in sorted(candidates, key=lambda name: not (is_on_gpu(x) and library_of(x) == name)):
         try:
@@ -120,6 +120,11 @@ def accelerators(x: Array = None) -> Iterator[Backend]:
                 yield backend
         except BackendUnavailableError:
             continue
+
+
+@cache
+def _has_jax_plugin() -> bool:
+    return any(map(_is_installed, ("jax_plugins", "libtpu")))
 
 
 @cache

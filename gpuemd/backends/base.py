@@ -62,7 +62,7 @@ class Backend(ABC):
         """Unit Gaussian noise (draw, channel, time), a draw for each `signal[i]`, `member[i]`."""
 
     def add_members(self, total: Array, members: Array) -> Array:
-        """`total` plus `members` (..., member, signal, channel, time), which it may overwrite.
+        """`total` plus `members` (..., member, signal, channel, time), both expendable.
 
         They are added one by one, so the sum does not depend on how an ensemble was cut up.
         """

@@ -48,6 +48,11 @@ class CpuBackend(Backend):
         self._kernels.sift(*inputs, tuple(rule), *modes, self.n_threads)
         return modes
 
+    def add_members(self, total: np.ndarray, members: np.ndarray) -> np.ndarray:
+        # Along any axis but the innermost, NumPy adds in order; and one call is much quicker.
+        members[..., 0, :, :, :] += total
+        return np.add.reduce(members, axis=-4, out=total)
+
     def noise(
         self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
     ) -> np.ndarray:

@@ -78,8 +78,10 @@ class Ceemdan(NoiseAssisted):
             # A finished signal gets no noise, so its members have nothing to sift.
             level = xp.where(goes_on, self.noise_level(batch, remainder), 0)
             total = xp.zeros_like(remainder)
-            for mode in noise.at(stage):
-                modes = sift_members(batch, remainder + level * mode, one_imf)
+            for members in noise.at(stage):
+                members *= level
+                members += remainder
+                modes = sift_members(batch, members, one_imf)
                 total = backend.add_members(total, modes.residue)
                 tally.add(modes)
             local_mean = xp.where(goes_on, total / int(self.n_ensembles), remainder)
@@ -116,5 +118,5 @@ class _NoiseModes:
             mode = modes.imfs[-1]
             if stage == 0:
                 spread = xp.std(mode, axis=-1, keepdims=True)
-                mode = mode / xp.where(spread > 0, spread, 1)
+                mode /= xp.where(spread > 0, spread, 1)
             yield mode

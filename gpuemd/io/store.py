@@ -31,8 +31,6 @@ FORMAT_VERSION = 1
 # A scalar array: Zarr readers do not look into an array's folder, so other files can live there.
 BOOKKEEPING = "bookkeeping"
 
-_CHUNK_BYTES = 8 * 2**20
-
 
 @dataclass(frozen=True)
 class Unit:
@@ -135,12 +133,11 @@ class Store:
 
     def write(self, unit: Unit, dataset: xr.Dataset) -> None:
         """Safe to call twice, even at once: the first to finish wins."""
+        from gpuemd.io.arrays import write_dataset
+
         draft = self._staging / uuid.uuid4().hex
-        encoding = {name: {"chunks": _chunks(array)} for name, array in dataset.variables.items()}
         try:
-            dataset.assign_attrs(identity=unit.identity, complete=True).to_zarr(
-                draft, encoding=encoding, zarr_format=3, consolidated=False, write_empty_chunks=True
-            )
+            write_dataset(draft, dataset.assign_attrs(identity=unit.identity, complete=True))
             self._publish(draft, unit.paths[0])
         finally:
             shutil.rmtree(draft, ignore_errors=True)
@@ -284,15 +281,6 @@ _SCALAR_ARRAY = {
     "dimension_names": [],
     "attributes": {"description": "Holds no data. Its folder has gpuemd's plan, lock and drafts."},
 }
-
-
-def _chunks(array: xr.Variable) -> tuple[int, ...]:
-    """Whole trailing axes, and as much of the leading ones as makes a few megabytes."""
-    room, chunks = _CHUNK_BYTES // array.dtype.itemsize, []
-    for length in reversed(array.shape):
-        chunks.append(max(1, -(-length // max(1, -(-length // room)))))
-        room = max(1, room // chunks[-1])
-    return tuple(reversed(chunks))
 
 
 def _link_or_copy(source: str, target: str) -> None:

@@ -22,7 +22,7 @@ from gpuemd.study.survey import open_recording
 from gpuemd.study.tasks import ReadTask, ScoreTask, Task, TransformTask
 
 # Measured on the motor-imagery study; docs/clusters.md has the figures.
-_SECONDS_PER_UNIT, _SECONDS_PER_SPLIT, _BYTES_PER_UNIT, _WORKER_BYTES = 0.06, 0.002, 120e3, 400e6
+_SECONDS_PER_UNIT, _SECONDS_PER_SPLIT, _BYTES_PER_UNIT, _WORKER_BYTES = 0.06, 0.002, 80e3, 400e6
 
 _PROBE_SAMPLES, _PROBE_TRIALS = 4096, 3
 

@@ -21,6 +21,8 @@ constexpr int kVectorBytes = 32;
 constexpr int kVectorBytes = 16;
 #endif
 
+constexpr size_t kCacheLine = 64;
+
 template <class T> struct VectorOf { typedef T type __attribute__((vector_size(kVectorBytes))); };
 template <class T> using Vector = typename VectorOf<T>::type;
 template <class Real> using Mask = decltype(Vector<Real>{} < Vector<Real>{});
@@ -81,7 +83,7 @@ template <class Real> GPUEMD_INLINE Real lane_sum(Vector<Real> v) {
 
 // One sample of a group of channels, in N registers. It has the arithmetic of a number, so the
 // spline code reads the same for one channel and for many.
-template <class Real, int N> struct Pack {
+template <class Real, int N> struct alignas(N % 2 ? kVectorBytes : 2 * kVectorBytes) Pack {
   Vector<Real> part[N];
 
   // Copied register by register: GCC moves a plain struct of this size through memory.

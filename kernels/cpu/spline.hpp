@@ -86,7 +86,14 @@ template <class Real, class V> class Spline {
     const int last = knots.count - 2;
     step(0, false, false, false);
     step(1, true, true, last == 1);
-    for (int i = 2; i < last; ++i) step(i, true, false, false);
+    for (int i = 2; i < last; ++i) {
+      if constexpr (sizeof(V) > kCacheLine) {  // the processor cannot guess where knots lie
+        const char* ahead =
+            reinterpret_cast<const char*>(samples + knots.source(std::min(i + 8, last)));
+        __builtin_prefetch(ahead), __builtin_prefetch(ahead + kCacheLine);
+      }
+      step(i, true, false, false);
+    }
     if (last > 1) step(last, true, false, true);
   }
 

@@ -42,7 +42,7 @@ GPUEMD_INLINE PieceWord index_word(const Knots& knots, const int* list, int word
 }
 
 // A block for each direction of the pass; each thread takes a run of words.
-extern "C" __global__ void __launch_bounds__(kMaxKnotThreads)
+extern "C" __global__ void __launch_bounds__(kMaxKnotThreads, 1)
     find_knots(Shape shape, const int* active, State* states, const Real* candidates,
                const Real* directions, const Steps* all_steps, const u32* all_signs,
                Streak* streaks, int* n_knots, int* all_positions, int* all_sources,

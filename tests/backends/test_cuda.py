@@ -229,7 +229,7 @@ def test_nvrtc_compiles_every_kernel(architecture, dtype, monkeypatch):
 
     report = log.getvalue()
     spills = dict(re.findall(r"properties for (\w+)\n.*stack frame, (\d+) bytes spill st", report))
-    kernels = re.findall(r"__launch_bounds__\(\w+\)\s+(\w+)\(", module.source())
+    kernels = re.findall(r"__launch_bounds__\(.+?\)\s+(\w+)\(", module.source())
     assert len(kernels) == 9
     assert {name: spills[name] for name in kernels} == dict.fromkeys(kernels, "0"), report
     assert "warning" not in report

@@ -8,13 +8,7 @@ import pytest
 
 import gpuemd
 from tests.support.needs import ROOT
-from tests.support.studies import GPUEMD, STUDY, assert_same_stores, gpuemd_command, write_subjects
-
-
-@pytest.fixture
-def run(tmp_path):
-    (tmp_path / "study.toml").write_text(STUDY)
-    return ["run", tmp_path / "study.toml", "--data", write_subjects(tmp_path / "data"), "--out"]
+from tests.support.studies import GPUEMD, STUDY, assert_same_stores, gpuemd_command
 
 
 def test_motor_imagery_reproduces_and_shuffled_labels_do_not(real_data, tmp_path):

@@ -68,7 +68,7 @@ def worker_script(profile: Profile, scheduler: str, name: str, keys: Path, logs:
 def queue_pool(profile: Profile, n_tasks: int, logs: Path, patience: float) -> Iterator[Pool]:
     """Every connection is TLS with a certificate on both ends, made for this run alone."""
     import dask_jobqueue
-    from distributed import Client
+    from distributed import Client, Status
 
     logs.mkdir(exist_ok=True)
     cluster_type: Any = (
@@ -85,6 +85,7 @@ def queue_pool(profile: Profile, n_tasks: int, logs: Path, patience: float) -> I
                 await super().start()
             except RuntimeError as error:  # which would only be logged
                 refusals.append(str(error).rpartition("stderr:")[2].strip())
+                self.status = Status.running  # the one state that a cluster can close from
 
     # In the store, since that is the one place which all nodes are known to share.
     with tempfile.TemporaryDirectory(prefix="keys-", dir=logs) as folder:

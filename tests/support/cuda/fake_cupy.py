@@ -149,7 +149,7 @@ def empty(shape, dtype):
 
 
 def build(code, options, kind):
-    kernels = re.findall(r"__global__ void __launch_bounds__\((\w+)\)\s+(\w+)\(", code)
+    kernels = re.findall(r"__global__ void __launch_bounds__\((\w+)[^)]*\)\s+(\w+)\(", code)
     assert len(kernels) == code.count("__global__")
     text = "\n".join(
         [

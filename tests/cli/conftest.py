@@ -1,0 +1,22 @@
+import pytest
+
+from tests.support.studies import STUDY, run_here, write_subjects
+
+
+@pytest.fixture
+def run(tmp_path):
+    """The arguments of a small run, but for the store."""
+    (tmp_path / "study.toml").write_text(STUDY)
+    return ["run", tmp_path / "study.toml", "--data", write_subjects(tmp_path / "data"), "--out"]
+
+
+@pytest.fixture
+def undisturbed(tmp_path):
+    """Gives the store that the run's present study and data should lead to."""
+
+    def make():
+        study = (tmp_path / "study.toml").read_text()
+        run_here(study, tmp_path / "data", tmp_path / "undisturbed.zarr")
+        return tmp_path / "undisturbed.zarr"
+
+    return make

@@ -12,6 +12,7 @@ import modewise
 import numpy as np
 import PyEMD
 import pyemd_rs
+import PyLMD
 import pysdkit
 
 import gpuemd
@@ -105,9 +106,18 @@ def plain_emd() -> None:
         check_same(series, imfs[:n], other)
 
 
+def lmd() -> None:
+    x = trials()[0, :8]
+    ours = partial(gpuemd.lmd, x, max_imfs=8, **OURS)
+    race(
+        "LMD, 8 series: PyLMD (own rule)", ours, lambda: list(map(PyLMD.LMD().lmd, x)), at_least=20
+    )
+
+
 def main() -> None:
     warnings.simplefilter("ignore")  # the peers' own
     memd()
     ensembles()
     plain_emd()
+    lmd()
     print("  The IMFs of emd and memd agree with modewise's to 1e-9.")

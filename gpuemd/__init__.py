@@ -10,9 +10,11 @@ from gpuemd.decompose.bemd import bemd
 from gpuemd.decompose.ceemdan import ceemdan
 from gpuemd.decompose.eemd import eemd
 from gpuemd.decompose.emd import emd
+from gpuemd.decompose.lmd import ProductFunctions, complex_lmd, lmd
 from gpuemd.decompose.memd import memd
 from gpuemd.decompose.na_memd import na_memd
 from gpuemd.decompose.result import ConvergenceWarning, Decomposition
+from gpuemd.decompose.st_memd import st_memd
 
 if TYPE_CHECKING:
     from gpuemd.io.reading import read
@@ -25,22 +27,26 @@ __all__ = [
     "ConvergenceWarning",
     "Decomposition",
     "FixedSifts",
+    "ProductFunctions",
     "Recording",
     "Rilling",
     "SNumber",
     "bemd",
     "ceemdan",
+    "complex_lmd",
     "eemd",
     "emd",
+    "lmd",
     "memd",
     "na_memd",
     "open_results",
     "read",
+    "st_memd",
 ]
 
 # Imported on first use, since they bring in MNE, xarray or scikit-learn.
 _LAZY = {"read": "io.reading", "Recording": "io.recording", "open_results": "io.results"}
-_LAZY_PACKAGES = ("decoding", "features")
+_LAZY_PACKAGES = ("decoding", "features", "report")
 
 
 def __getattr__(name: str) -> Any:

@@ -21,6 +21,8 @@ class Table(BaseModel):
     @classmethod
     def _check_keys(cls, values: Any) -> Any:
         for key, value in values.items() if isinstance(values, dict) else ():
+            if key not in cls.model_fields and cls.model_config["extra"] == "allow":
+                continue
             if key not in cls.model_fields:
                 known = list(cls.model_fields)
                 hint = suggest(key, known) or f"; the keys here are {', '.join(known)}"

@@ -38,9 +38,16 @@ def usable_cores() -> int:
 
 
 def choose(
-    name: str | Backend, n_threads: int | None = None, x: Array = None, dtype: Any = "float64"
+    name: str | Backend,
+    n_threads: int | None = None,
+    x: Array = None,
+    dtype: Any = "float64",
+    avoid: str = "",
 ) -> Backend:
-    """The backend called `name`, for the input `x`. A device has then passed its self-check."""
+    """The backend called `name`, for the input `x`. A device has then passed its self-check.
+
+    "auto" passes over the one called `avoid`.
+    """
     if n_threads is not None:
         check_integer("n_threads", n_threads, at_least=1, at_most=4096)
     if isinstance(name, Backend):
@@ -48,7 +55,7 @@ def choose(
     check_option("backend", name, NAMES)
     if name != "auto":
         return _checked(create(name, n_threads, x), dtype)
-    for backend in accelerators(x):
+    for backend in (b for b in accelerators(x) if b.name != avoid):
         try:
             return _checked(backend, dtype)
         except BackendError as error:

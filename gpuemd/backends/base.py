@@ -26,6 +26,15 @@ class Sifting:
     n_rows: int
 
 
+@dataclass(frozen=True)
+class Demodulation:
+    """How to take product functions out of a signal: LMD."""
+
+    tolerance: float
+    max_iterations: int
+    n_rows: int
+
+
 class Modes(NamedTuple):
     """A decomposed batch. Rows come first, so that unused ones can be dropped without a copy."""
 
@@ -61,6 +70,10 @@ class Backend(ABC):
     ) -> Array:
         """Unit Gaussian noise (draw, channel, time), a draw for each `signal[i]`, `member[i]`."""
 
+    def demodulate(self, x: Array, floor: np.ndarray, how: Demodulation) -> tuple[Modes, Array]:
+        """The product functions of `x`, as `sift` gives IMFs, and their envelopes."""
+        raise UserError(f"backend {self.name!r} has no LMD; use 'cpu', or 'jax' for a GPU")
+
     def add_members(self, total: Array, members: Array) -> Array:
         """`total` plus `members` (..., member, signal, channel, time), both expendable.
 
@@ -73,7 +86,9 @@ class Backend(ABC):
     def capacity(self, sifting: Sifting, n_times: int, dtype: Any) -> int:
         """How many signals or members to sift in one call."""
         fit = self.n_threads * MEMBER_BYTES_PER_THREAD // array_bytes(sifting, n_times, dtype)
-        return max(1, fit - fit % self.n_threads if fit > self.n_threads else fit)
+        # Threads can share one signal only if it is long.
+        least = max(1, self.n_threads // max(1, n_times // 2**16))
+        return max(least, fit - fit % self.n_threads)
 
     def asarray(self, x: Array) -> Array:
         return to_numpy(x)
@@ -85,6 +100,13 @@ class Backend(ABC):
     def is_out_of_memory(self, error: Exception) -> bool:
         """Whether `error` says that a smaller batch might fit."""
         return False
+
+
+def empty_modes(x: np.ndarray, n_rows: int) -> Modes:
+    """On the host: no IMF yet, and all of `x` in the residue."""
+    n_imfs, n_sifts = np.zeros((2, len(x)), np.int64)
+    imfs = np.zeros((n_rows, *x.shape), x.dtype)
+    return Modes(imfs, x.copy(), n_imfs, n_sifts, np.ones(len(x), bool))
 
 
 def array_bytes(sifting: Sifting, n_times: int, dtype: Any) -> int:

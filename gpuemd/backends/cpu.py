@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuemd._checks import check_option
-from gpuemd.backends.base import Backend, Modes, Sifting, seed_words
+from gpuemd.backends.base import Backend, Demodulation, Modes, Sifting, empty_modes, seed_words
 from gpuemd.backends.stop import rule_fields
 
 
@@ -47,6 +47,13 @@ class CpuBackend(Backend):
         rule = rule_fields(sifting.stop, x.shape[-1])
         self._kernels.sift(*inputs, tuple(rule), *modes, self.n_threads)
         return modes
+
+    def demodulate(self, x: np.ndarray, floor: np.ndarray, how: Demodulation) -> tuple[Modes, Any]:
+        modes = empty_modes(x, how.n_rows)
+        envelopes = np.zeros(modes.imfs.shape, x.dtype)
+        settings = floor.astype(x.dtype), float(how.tolerance), int(how.max_iterations)
+        self._kernels.demodulate(*settings, envelopes, *modes, self.n_threads)
+        return modes, envelopes
 
     def add_members(self, total: np.ndarray, members: np.ndarray) -> np.ndarray:
         # Along any axis but the innermost, NumPy adds in order; and one call is much quicker.

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
-from gpuemd.backends.base import Backend, Modes, Sifting, seed_words
+from gpuemd.backends.base import Backend, Demodulation, Modes, Sifting, empty_modes, seed_words
 from gpuemd.backends.stop import MAX_SIFTS, FixedSifts, Rilling, SNumber
 from gpuemd.backends.threefry import threefry, uniform
 
@@ -20,9 +21,7 @@ class NumpyBackend(Backend):
     name = "numpy"
 
     def sift(self, x: np.ndarray, floor: np.ndarray, sifting: Sifting) -> Modes:
-        imfs, residue = np.zeros((sifting.n_rows, *x.shape), x.dtype), x.copy()
-        n_imfs, n_sifts = np.zeros((2, len(x)), np.int64)
-        converged = np.ones(len(x), bool)
+        imfs, residue, n_imfs, n_sifts, converged = empty_modes(x, sifting.n_rows)
         for i, remainder in enumerate(residue):
             for imf in imfs[:, i]:
                 if np.ptp(remainder, axis=-1).max() <= floor[i]:
@@ -35,6 +34,22 @@ class NumpyBackend(Backend):
                 n_sifts[i] += count
                 converged[i] &= count < MAX_SIFTS or isinstance(sifting.stop, FixedSifts)
         return Modes(imfs, residue, n_imfs, n_sifts, converged)
+
+    def demodulate(self, x: np.ndarray, floor: np.ndarray, how: Demodulation) -> tuple[Modes, Any]:
+        modes = empty_modes(x, how.n_rows)
+        envelopes = np.zeros_like(modes.imfs)
+        for i, remainder in enumerate(modes.residue):
+            for function, envelope in zip(modes.imfs[:, i], envelopes[:, i], strict=True):
+                used = [len(clear_extrema(channel, floor[i])) >= 3 for channel in remainder]
+                if not any(used):
+                    break
+                fm, envelope[used], count, converged = product_function(remainder[used], floor[i], how)
+                function[used] = envelope[used] * fm
+                remainder -= function
+                modes.n_imfs[i] += 1
+                modes.n_sifts[i] += count
+                modes.converged[i] &= converged
+        return modes, envelopes
 
     def noise(
         self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
@@ -145,3 +160,35 @@ def has_settled(history: list[dict[int, tuple[int, int]]], rule: SNumber) -> boo
         abs(counts[0] - counts[1]) <= 1 and all(earlier.get(k) == counts for earlier in recent)
         for k, counts in recent[-1].items()
     )
+
+
+def product_function(x: np.ndarray, floor: float, how: Demodulation) -> tuple[np.ndarray, np.ndarray, int, bool]:
+    """The FM part and envelope of `x` (channel, time), the iterations, and if it settled."""
+    fm, envelope = x.astype(float), np.ones(x.shape)
+    for count in range(1, how.max_iterations + 1):
+        mean, magnitude = np.swapaxes(list(map(mean_and_magnitude, fm, floor / envelope)), 0, 1)
+        fm, envelope = (fm - mean) / magnitude, envelope * magnitude
+        # The first magnitude is in the signal's unit, so its being one would mean nothing.
+        if count > 1 and np.abs(magnitude - 1).mean(axis=-1).max() <= how.tolerance:
+            return fm, envelope, count, True
+    return fm, envelope, how.max_iterations, False
+
+
+def clear_extrema(x: np.ndarray, floor: Any) -> np.ndarray:
+    """Steps within `floor` count as flat: LMD leaves level stretches that rounding would ripple."""
+    steps = np.diff(x, prepend=x[0])
+    return np.sort(np.concatenate(extrema(np.cumsum(np.sign(steps) * (np.abs(steps) > floor)))))
+
+
+def mean_and_magnitude(x: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    """Half the sum and half the difference of successive extrema, as steps, then smoothed."""
+    at = clear_extrema(x, floor)
+    if len(at) < 3:
+        return np.stack([np.zeros(len(x)), np.ones(len(x))])
+    step = np.clip(np.searchsorted(at, np.arange(len(x)), "right") - 1, 0, len(at) - 2)
+    curves = np.stack([x[at[1:]] + x[at[:-1]], np.abs(np.diff(x[at]))])[:, step] / 2
+    least = curves[1].min()
+    # Three passes of a third of the longest step leave no step flat.
+    for _ in range(3):
+        curves = uniform_filter1d(curves, 2 * (np.diff(at).max() // 6) + 3, mode="nearest")
+    return np.stack([curves[0], np.maximum(curves[1], least)])

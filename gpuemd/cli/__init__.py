@@ -20,7 +20,7 @@ app = typer.Typer(
 )
 for command in (
     *(running.demo, running.decompose, running.run, running.submit),
-    *(results.status, results.export, init.init, doctor.doctor),
+    *(results.status, results.export, results.report, init.init, doctor.doctor),
 ):
     app.command()(command)
 

@@ -50,7 +50,7 @@ class Driver:
         self._wait = wait or (21_600 if self._queue else 60)
 
     def run(self, study: Study, data: Path) -> None:
-        if self._is_local:
+        if self._is_local and not self._gpus:
             local.warm_up()
         elif self._queue:
             queue.check_queue(self._queue)

@@ -22,16 +22,40 @@ _MAX_FAILURES_SHOWN = 20
 def export(
     store: StorePath,
     out: Annotated[Path, Option(metavar="FILE", help="The file to write.")],
-    table: Annotated[str, Option(help="scores or measures.")] = "scores",
+    table: Annotated[
+        str | None,
+        Option(help="scores, measures, features or imfs. Default: by the ending of --out."),
+    ] = None,
+    subject: Annotated[str | None, Option(help="This one alone.")] = None,
+    pipeline: Annotated[str | None, Option(help="This one alone.")] = None,
+    dataset: Annotated[str | None, Option(help="This one alone.")] = None,
+    point: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Of a sweep.")] = None,
 ) -> None:
-    """Write results as a CSV table."""
-    from gpuemd.io.export import export_table
+    """Write a table as CSV, or IMFs as a .mat or .fif file."""
+    from gpuemd.io.export import export_imfs, export_table
 
-    contents = _open(store)
-    say(f"{export_table(contents, table, out)} rows written to {out}")
+    wanted = {"dataset": dataset, "subject": subject, "pipeline": pipeline}
+    wanted |= dict(setting.partition("=")[::2] for setting in point or [])
+    contents = _open(store).only(**{key: value for key, value in wanted.items() if value})
+    table = table or ("imfs" if out.suffix.lower() in (".mat", ".fif") else "scores")
+    if table == "imfs":
+        export_imfs(contents, out)
+        say(f"IMFs written to {out}")
+    else:
+        say(f"{export_table(contents, table, out)} rows written to {out}")
     if shortfall := contents.shortfall():
         complain(shortfall)
         raise typer.Exit(1)
+
+
+def report(
+    store: StorePath, out: Annotated[Path, Option(metavar="FILE", help="The HTML file to write.")]
+) -> None:
+    """Write one self-contained HTML page about a store, finished or not."""
+    from gpuemd.report.html import write_report
+
+    write_report(_open(store), out)
+    say(f"Report: {out.absolute()}")
 
 
 def status(store: StorePath) -> None:

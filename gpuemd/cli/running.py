@@ -13,6 +13,7 @@ from gpuemd import backends
 from gpuemd._checks import UserError
 from gpuemd._shipped import shipped
 from gpuemd.cli.console import say
+from gpuemd.cli.results import report
 
 Out = Annotated[Path, Option(metavar="STORE", help="The Zarr store to make, or to go on with.")]
 StudyFile = Annotated[Path, Argument(help="The study file.")]
@@ -68,7 +69,7 @@ def submit(
 
 def decompose(
     files: Annotated[list[Path], Argument(help="Recordings.")],
-    method: Annotated[str, Option(help="emd, eemd, ceemdan, bemd, memd or na_memd.")],
+    method: Annotated[str, Option(help="A function's name, such as emd or na_memd.")],
     out: Out,
     channels: Annotated[str | None, Option(help="Names, with commas between.")] = None,
     events: Annotated[str | None, Option(help="Labels to cut at, with commas between.")] = None,
@@ -154,3 +155,4 @@ def demo(
     write_motor_imagery(data)
     study = load_study(shipped("workflows") / "motor_imagery.toml")
     Driver(out / "results.zarr", backend, workers).run(study, data)
+    report(out / "results.zarr", out / "report.html")

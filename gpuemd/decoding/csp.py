@@ -2,18 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
-from sklearn.utils.validation import check_is_fitted
 
 from gpuemd._checks import check_integer, check_number
+from gpuemd.decoding._base import TrialTransformer
 from gpuemd.decoding.covariance import adjoint, covariances, shrink, traces, whitener
 
 
-class CSP(TransformerMixin, BaseEstimator):
-    """Log-variance features of the spatial filters that best tell two classes apart."""
+class CSP(TrialTransformer):
+    """The log-variances of the spatial filters that best tell classes apart.
+
+    Each trial's covariance is divided by its trace, and the problem is solved in the range of
+    their mean, so an average reference or a dead channel does no harm. More than two classes are
+    each set against the rest.
+
+    Parameters
+    ----------
+    n_pairs : int
+        Filters to keep from each end of the spectrum; fewer if the rank is less than twice this.
+    shrinkage : float
+        From 0 to 1, toward the identity.
+    precomputed : bool
+        Take covariances (trial, channel, channel) in place of trials (trial, channel, time).
+
+    Attributes
+    ----------
+    filters_ : array, shape (feature, channel)
+        The rows that multiply the data.
+    patterns_ : array, shape (feature, channel)
+        How each filter's source shows at the electrodes: what to draw on a scalp.
+    eigenvalues_ : array, shape (feature,)
+        The share of each filter's variance that is the first class's.
+    """
 
     def __init__(self, n_pairs: int = 2, shrinkage: float = 0.0, precomputed: bool = False) -> None:
         self.n_pairs = n_pairs
@@ -23,25 +46,66 @@ class CSP(TransformerMixin, BaseEstimator):
     def fit(self, X: Any, y: Any) -> Self:
         check_integer("n_pairs", self.n_pairs, at_least=1)
         check_number("shrinkage", self.shrinkage, at_least=0, at_most=1)
-        matrices, y = self._covariances(X), np.asarray(y)
-        self.classes_ = np.unique(y)
-        if len(self.classes_) != 2:
-            raise ValueError(f"CSP needs two classes, got {len(self.classes_)}")
-        unit = shrink(matrices / traces(matrices), self.shrinkage)
-        first, second = (unit[y == label].mean(axis=0) for label in self.classes_)
-        white = whitener(first + second)
-        if len(white) < 2:
-            raise ValueError(f"CSP needs data of rank 2 or more, got rank {len(white)}")
-        _, vectors = np.linalg.eigh(white @ first @ adjoint(white))
-        filters, n = (adjoint(vectors) @ white)[::-1], min(self.n_pairs, len(white) // 2)
-        self.filters_ = np.concatenate([filters[:n], filters[-n:]])
+        matrices = self._covariances(X, is_fitting=True)
+        index, unit = (
+            self._classes(y, len(matrices)),
+            shrink(matrices / traces(matrices), self.shrinkage),
+        )
+        means = np.stack([unit[index == i].mean(axis=0) for i in range(len(self.classes_))])
+        self._groups, patterns, eigenvalues = [], [], []
+        for i in range(1 if len(means) == 2 else len(means)):
+            for filters, of_filters, values in self._solve(
+                means[i], np.delete(means, i, 0).mean(axis=0)
+            ):
+                n = min(self.n_pairs, len(filters) // 2)
+                kept = np.r_[:n, -n:0]
+                self._groups.append(filters[kept])
+                patterns.append(of_filters[kept])
+                eigenvalues.append(values[kept])
+        self.filters_, self.patterns_ = np.concatenate(self._groups), np.concatenate(patterns)
+        self.eigenvalues_ = np.concatenate(eigenvalues)
         return self
 
     def transform(self, X: Any) -> np.ndarray:
-        check_is_fitted(self)
-        variance = np.sum(self.filters_ @ self._covariances(X) * self.filters_, axis=-1)
-        variance = np.maximum(variance, np.finfo(float).tiny)
-        return np.log(variance / variance.sum(axis=-1, keepdims=True))
+        """(trial, feature): the logarithm of each filter's share of its group's variance."""
+        matrices = self._covariances(X, is_fitting=False)
+        groups = (real for filters in self._groups for real in self._as_real(filters))
+        return np.hstack([log_shares(np.sum(w @ matrices * w, axis=-1)) for w in groups])
 
-    def _covariances(self, X: Any) -> np.ndarray:
-        return np.asarray(X) if self.precomputed else covariances(np.asarray(X))
+    def _covariances(self, X: Any, is_fitting: bool) -> np.ndarray:
+        last = "channel" if self.precomputed else "time"
+        X = self._validate(X, f"trial, channel, {last}", is_fitting)
+        if self.precomputed and X.shape[1] != X.shape[2]:
+            raise ValueError(f"precomputed covariances must be square, got shape {X.shape}")
+        return X if self.precomputed else covariances(self._real_signals(X))
+
+    def _real_signals(self, X: np.ndarray) -> np.ndarray:
+        return X
+
+    def _solve(self, first: np.ndarray, second: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+        yield diagonalise(first, second)
+
+    def _as_real(self, filters: np.ndarray) -> list[np.ndarray]:
+        return [filters]
+
+
+def diagonalise(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, ...]:
+    """All filters, patterns and eigenvalues of two Hermitian matrices, in descending order."""
+    white = whitener(first + second)
+    if len(white) < 2:
+        raise ValueError(f"CSP needs data of rank 2 or more, got rank {len(white)}")
+    values, vectors = np.linalg.eigh(white @ first @ adjoint(white))
+    filters = fix_phase((adjoint(vectors) @ white)[::-1])
+    return filters, (filters @ (first + second)).conj(), values[::-1]
+
+
+def fix_phase(filters: np.ndarray) -> np.ndarray:
+    """An eigenvector's sign or phase is arbitrary: make its largest weight real and positive."""
+    largest = np.take_along_axis(filters, np.abs(filters).argmax(axis=1)[:, None], axis=1)
+    return filters * (np.abs(largest) / largest)
+
+
+def log_shares(variances: np.ndarray) -> np.ndarray:
+    """Finite for a flat trial too."""
+    shares = variances / np.maximum(variances.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
+    return np.log(np.maximum(shares, np.finfo(float).eps))

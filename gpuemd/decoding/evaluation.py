@@ -93,3 +93,28 @@ def chance_limit(n_trials: int, n_classes: int = 2, alpha: float = 0.05) -> floa
     check_number("alpha", alpha, above=0, at_most=1)
     p = (n_trials / n_classes + 2) / (n_trials + 4)
     return min(1.0, p + float(ndtri(1 - alpha / 2)) * math.sqrt(p * (1 - p) / (n_trials + 4)))
+
+
+class PairedTest(NamedTuple):
+    difference: float  # the mean of a - b
+    t_test: float  # two-sided p-values, not corrected for several comparisons
+    wilcoxon: float
+
+
+def paired_test(a: Any, b: Any) -> PairedTest:
+    """Whether two pipelines differ, from each subject's accuracy under both.
+
+    Subjects are the unit: the splits of one subject share trials, and are not independent.
+    """
+    from scipy import stats
+
+    if np.shape(a) != np.shape(b) or np.ndim(a) != 1 or len(a) < 2:
+        raise ValueError("a and b must each hold one score for each of two or more subjects")
+    differences = np.subtract(a, b)
+    if not differences.any():
+        return PairedTest(0.0, 1.0, 1.0)
+    error = differences.std(ddof=1) / math.sqrt(len(a))
+    p = 2 * stats.t.sf(abs(differences.mean()) / error, len(a) - 1) if error else 0.0
+    return PairedTest(
+        float(differences.mean()), float(p), float(stats.wilcoxon(differences).pvalue)
+    )

@@ -6,14 +6,18 @@ import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from gpuemd._checks import check_option, suggest
 from gpuemd.decompose.bemd import Bemd, bemd
 from gpuemd.decompose.ceemdan import Ceemdan, ceemdan
 from gpuemd.decompose.eemd import Eemd, eemd
 from gpuemd.decompose.emd import emd
+from gpuemd.decompose.lmd import ComplexLmd, Lmd, complex_lmd, lmd
 from gpuemd.decompose.memd import Memd, memd
 from gpuemd.decompose.method import Method, PlainSifting
 from gpuemd.decompose.na_memd import NaMemd, na_memd
+from gpuemd.decompose.st_memd import StMemd, st_memd
 
 METHODS: dict[str, tuple[Callable[..., Any], type[Method]]] = {
     "emd": (emd, PlainSifting),
@@ -22,6 +26,9 @@ METHODS: dict[str, tuple[Callable[..., Any], type[Method]]] = {
     "bemd": (bemd, Bemd),
     "memd": (memd, Memd),
     "na_memd": (na_memd, NaMemd),
+    "st_memd": (st_memd, StMemd),
+    "lmd": (lmd, Lmd),
+    "complex_lmd": (complex_lmd, ComplexLmd),
 }
 
 
@@ -42,3 +49,9 @@ def make_method(name: str, arguments: Mapping[str, Any]) -> tuple[Method, Any]:
     fields = with_defaults(name, arguments)
     dtype = fields.pop("dtype")
     return METHODS[name][1](**fields), dtype
+
+
+def signal_indices(method: Method, trials: np.ndarray, n_channels: int) -> np.ndarray:
+    """The index of each signal of these trials, in an array (trial, channel, time) of them all."""
+    per_trial = 1 if method.takes == "channels" else n_channels
+    return (trials[:, None] * per_trial + np.arange(per_trial)).ravel()

@@ -11,11 +11,11 @@ import numpy as np
 from gpuemd._arrays import Array
 from gpuemd._checks import check_integer, check_number
 from gpuemd.backends.base import Modes, Sifting
-from gpuemd.decompose.method import Batch, Method
+from gpuemd.decompose.method import Batch, SiftingMethod
 
 
 @dataclass(frozen=True, kw_only=True)
-class NoiseAssisted(Method):
+class NoiseAssisted(SiftingMethod):
     """A method that averages over draws of noise."""
 
     n_ensembles: int

@@ -11,7 +11,7 @@ from gpuemd._checks import check_flag
 from gpuemd.backends.stop import Rilling, StopRule
 from gpuemd.decompose._doc import fill_doc
 from gpuemd.decompose.directions import check_directions, make_directions
-from gpuemd.decompose.method import Method, PlainSifting
+from gpuemd.decompose.method import PlainSifting, SiftingMethod
 from gpuemd.decompose.result import Decomposition
 from gpuemd.decompose.run import run
 
@@ -56,7 +56,7 @@ def memd(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Multivariate(Method):
+class Multivariate(SiftingMethod):
     directions: Any
     n_directions: int | None
     standardize: bool

@@ -52,18 +52,15 @@ def join(parts: Sequence[Modes]) -> Modes:
 class Method(ABC):
     """A decomposition with checked arguments. The fields are those of its public function."""
 
-    stop: StopRule
     max_imfs: int | None
 
     # What one signal is: a real or a complex series (time), or an array (channel, time).
     takes: ClassVar[Literal["real", "complex", "channels"]] = "real"
+    # Whether a host backend needs no memory for it beyond the result.
+    works_in_place: ClassVar[bool] = False
+    unsupported_backend: ClassVar[str] = ""
 
     def __post_init__(self) -> None:
-        if not isinstance(self.stop, StopRule):
-            raise TypeError(
-                "stop must be gpuemd.Rilling(), gpuemd.SNumber() or gpuemd.FixedSifts(), "
-                f"got {self.stop!r}"
-            )
         if self.max_imfs is not None:
             check_integer("max_imfs", self.max_imfs, at_least=1)
 
@@ -74,8 +71,9 @@ class Method(ABC):
         """The rows to set aside. Each IMF halves the frequency, roughly."""
         return int(self.max_imfs or n_times.bit_length() + 4)
 
+    @abstractmethod
     def sifting(self, n_channels: int, n_times: int) -> Sifting:
-        return Sifting(self.directions_for(n_channels), self.stop, self.n_rows(n_times))
+        """What a backend is asked for, by which it judges how many signals fit."""
 
     @property
     def is_open_ended(self) -> bool:
@@ -84,18 +82,39 @@ class Method(ABC):
 
     @abstractmethod
     def decompose(self, batch: Batch) -> Sequence[Modes]:
-        """One result, or for nested ensembles one for each size."""
+        """One result, or more: one for each size of nested ensembles, or LMD's envelopes."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlainSifting(Method):
+class SiftingMethod(Method):
+    stop: StopRule
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.stop, StopRule):
+            raise TypeError(
+                "stop must be gpuemd.Rilling(), gpuemd.SNumber() or gpuemd.FixedSifts(), "
+                f"got {self.stop!r}"
+            )
+
+    def sifting(self, n_channels: int, n_times: int) -> Sifting:
+        return Sifting(self.directions_for(n_channels), self.stop, self.n_rows(n_times))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlainSifting(SiftingMethod):
     """A method that sifts the signal as it is."""
 
+    works_in_place: ClassVar[bool] = True
+
     def decompose(self, batch: Batch) -> Sequence[Modes]:
-        backend, sifting = batch.backend, self.sifting(*batch.x.shape[1:])
+        return [self.sift_fully(batch, self.sifting(*batch.x.shape[1:]))]
+
+    def sift_fully(self, batch: Batch, sifting: Sifting) -> Modes:
+        backend = batch.backend
         modes = backend.sift(batch.x, batch.floor, sifting)
         if not self.is_open_ended:
-            return [modes]
+            return modes
         for _ in range(_MAX_LOTS - 1):
             if modes.n_imfs.max() < len(modes.imfs):
                 break
@@ -108,4 +127,4 @@ class PlainSifting(Method):
                 modes.converged & more.converged,
             )
         converged = modes.converged & (modes.n_imfs < len(modes.imfs))
-        return [modes._replace(imfs=modes.imfs[: int(modes.n_imfs.max())], converged=converged)]
+        return modes._replace(imfs=modes.imfs[: int(modes.n_imfs.max())], converged=converged)

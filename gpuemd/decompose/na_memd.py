@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from gpuemd._arrays import Array
-from gpuemd._checks import check_integer
-from gpuemd.backends.stop import StopRule
+from gpuemd._checks import check_flag, check_integer
+from gpuemd.backends.base import Modes, Sifting
+from gpuemd.backends.stop import Rilling, StopRule
 from gpuemd.decompose._doc import fill_doc
+from gpuemd.decompose.directions import make_directions
 from gpuemd.decompose.ensemble import IndependentMembers
 from gpuemd.decompose.memd import MULTIVARIATE_STOP, Multivariate
 from gpuemd.decompose.method import Batch
@@ -29,6 +32,7 @@ def na_memd(
     directions: Any = "uniform",
     n_directions: int | None = None,
     standardize: bool = False,
+    skip_imfs: bool = False,
     stop: StopRule = MULTIVARIATE_STOP,
     max_imfs: int | None = None,
     backend: str = "auto",
@@ -50,6 +54,9 @@ def na_memd(
         Draws of noise to average over.
     {noise}
     {directions}
+    skip_imfs : bool
+        Return a signal that is already an IMF as it is, in the first row (Rehman et al., 2013).
+        Rilling's rule is the judge, with the default thresholds if `stop` is another rule.
     {stop}
     {common}
 
@@ -66,6 +73,7 @@ def na_memd(
         directions=directions,
         n_directions=n_directions,
         standardize=standardize,
+        skip_imfs=skip_imfs,
         stop=stop,
         max_imfs=max_imfs,
     )
@@ -75,10 +83,12 @@ def na_memd(
 @dataclass(frozen=True, kw_only=True)
 class NaMemd(Multivariate, IndependentMembers):
     n_noise_channels: int
+    skip_imfs: bool
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_integer("n_noise_channels", self.n_noise_channels, at_least=1, at_most=1024)
+        check_flag("skip_imfs", self.skip_imfs)
 
     def directions_for(self, n_channels: int) -> np.ndarray:
         return super().directions_for(n_channels + self.n_noise_channels)
@@ -88,3 +98,25 @@ class NaMemd(Multivariate, IndependentMembers):
         data = xp.broadcast_to(batch.x, (len(members), *batch.x.shape))
         noise = level * self.noise(batch, members, int(self.n_noise_channels))
         return xp.concatenate([data, noise], axis=-2)
+
+    def decompose(self, batch: Batch) -> Sequence[Modes]:
+        results = super().decompose(batch)
+        if not self.skip_imfs or not len(results[0].imfs):
+            return results
+        rule = self.stop if isinstance(self.stop, Rilling) else MULTIVARIATE_STOP
+        test = Sifting(make_directions("uniform", None, batch.x.shape[1]), rule, n_rows=1)
+        first = batch.backend.sift(batch.x, batch.floor, test)
+        is_imf = (first.n_imfs == 1) & (first.n_sifts == 0)
+        return [_as_they_are(modes, is_imf, batch) for modes in results]
+
+
+def _as_they_are(modes: Modes, is_imf: np.ndarray, batch: Batch) -> Modes:
+    xp, chosen = batch.backend.xp, batch.backend.asarray(is_imf)[:, None, None]
+    alone = xp.concatenate([batch.x[None], xp.zeros_like(modes.imfs[1:])])
+    return Modes(
+        xp.where(chosen, alone, modes.imfs),
+        xp.where(chosen, 0, modes.residue),
+        np.where(is_imf, 1, modes.n_imfs),
+        np.where(is_imf, 0, modes.n_sifts),
+        modes.converged | is_imf,
+    )

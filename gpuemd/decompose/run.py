@@ -14,7 +14,7 @@ from gpuemd._arrays import Array, as_array, move_beside, namespace, to_numpy, wo
 from gpuemd._checks import check_fits_memory, check_option, list_some
 from gpuemd.backends.base import Backend, Modes
 from gpuemd.backends.stop import MAX_SIFTS
-from gpuemd.decompose.method import Batch, Method, PlainSifting, join
+from gpuemd.decompose.method import Batch, Method, join
 from gpuemd.decompose.result import ConvergenceWarning, Decomposition
 from gpuemd.decompose.scaling import normalise
 
@@ -25,7 +25,8 @@ MAX_TIMES = 2**29
 def run(method: Method, x: Any, backend: str, dtype: Any, n_threads: int | None) -> Decomposition:
     """What the public functions call."""
     [result] = decompose(method, x, backend, dtype, n_threads)
-    _warn_of_unsettled(to_numpy(result.converged))
+    remedy = f"{MAX_SIFTS} sifts for each IMF; a looser stop rule or FixedSifts avoids that"
+    warn_of_unsettled(result, remedy, stacklevel=4)
     return result
 
 
@@ -40,7 +41,7 @@ def decompose(
     """The method's results for `x`. If that is part of a larger input, `index` says which."""
     dtype = check_dtype(dtype)
     x = as_array(x)
-    chosen = backends.choose(backend, n_threads, x, dtype)
+    chosen = backends.choose(backend, n_threads, x, dtype, method.unsupported_backend)
     with working_on(x):
         signals, batch_shape = _as_signals(x, method)
         n_rows = method.n_rows(x.shape[-1])
@@ -111,7 +112,7 @@ def _decompose_parts(
     method: Method, signals: Array, backend: Backend, dtype: np.dtype, index: np.ndarray
 ) -> Iterator[list[Modes]]:
     """Results for successive slices of `signals`, back where the input lives."""
-    if backend.on_host and isinstance(method, PlainSifting):
+    if backend.on_host and method.works_in_place:
         capacity = len(signals)  # the kernels write the result in place, and need no more
     else:
         sifting = method.sifting(*signals.shape[1:])
@@ -170,14 +171,14 @@ def _as_result(modes: Modes, x: Array, batch_shape: tuple[int, ...], backend: st
     return Decomposition(imfs, residue.reshape(x.shape), n_imfs, n_sifts, converged, backend)
 
 
-def _warn_of_unsettled(converged: np.ndarray) -> None:
+def warn_of_unsettled(result: Decomposition, bound: str, stacklevel: int) -> None:
+    converged = to_numpy(result.converged)
     if converged.all():
         return
     unsettled = [_label(index) for index in np.argwhere(~converged).tolist()]
     warnings.warn(
-        f"sifting did not settle within its bound ({MAX_SIFTS} sifts for each IMF) in "
-        f"{len(unsettled)} of {converged.size} signals: {list_some(unsettled)}. The IMFs are "
-        "still returned; a looser stop rule or FixedSifts avoids this.",
+        f"the decomposition did not settle in {len(unsettled)} of {converged.size} signals: "
+        f"{list_some(unsettled)}. It was stopped by its bound of {bound}.",
         ConvergenceWarning,
-        stacklevel=4,
+        stacklevel=stacklevel,
     )

@@ -2,7 +2,57 @@
 
 from __future__ import annotations
 
-from gpuemd._arrays import Array, namespace
+import inspect
+import math
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+
+from gpuemd._arrays import Array, as_array, move_beside, namespace, working_on
+from gpuemd._checks import check_number
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+Band: TypeAlias = tuple[float, float]
+Bands: TypeAlias = Sequence[Band]
+
+
+def feature(*n_axes: int, takes_complex: bool = False) -> Callable[[_F], _F]:
+    """Checks a function's first arguments, arrays of at least so many axes, and its `sfreq`."""
+
+    def decorate(function: _F) -> _F:
+        signature = inspect.signature(function)
+
+        @wraps(function)
+        def checked(*args: Any, **kwargs: Any) -> Any:
+            given = signature.bind(*args, **kwargs).arguments
+            names = list(signature.parameters)[: len(n_axes)]
+            given.update({name: as_array(given[name], name) for name in names})
+            if "sfreq" in given:
+                check_number("sfreq", given["sfreq"], above=0)
+            with working_on(given[names[0]]):
+                for name, least in zip(names, n_axes, strict=True):
+                    given[name] = _checked(given[name], name, least, takes_complex)
+                return function(**given)
+
+        return cast(_F, checked)
+
+    return decorate
+
+
+def _checked(x: Array, name: str, n_axes: int, takes_complex: bool) -> Array:
+    if x.ndim < n_axes or x.shape[-1] < 2:
+        raise ValueError(
+            f"{name} needs {n_axes} or more axes, the last of length 2 or more; got {x.shape}"
+        )
+    if x.dtype.kind == "c" and not takes_complex:
+        raise TypeError(f"{name} must be real; pass the real and imaginary parts apart")
+    if not bool(namespace(x).isfinite(x).all()):
+        raise ValueError(f"{name} holds NaN or infinity")
+    # Powers of MEG in teslas would vanish in float32.
+    return x.astype(np.result_type(x.dtype, np.float64), copy=False)
 
 
 def ratio(numerator: Array, denominator: Array) -> Array:
@@ -10,3 +60,68 @@ def ratio(numerator: Array, denominator: Array) -> Array:
     xp = namespace(numerator)
     is_zero = denominator == 0
     return xp.where(is_zero, 0, numerator / xp.where(is_zero, 1, denominator))
+
+
+def centred(x: Array) -> Array:
+    return x - namespace(x).mean(x, axis=-1, keepdims=True)
+
+
+def check_bands(bands: Bands, sfreq: float) -> np.ndarray:
+    limits = np.asarray(bands, float)
+    if (
+        limits.ndim != 2
+        or limits.shape[1] != 2
+        or not all(0 <= a < b <= sfreq / 2 for a, b in limits)
+    ):
+        raise ValueError(
+            f"bands must be a list of [low, high] within 0 to {sfreq / 2:g} Hz, got {bands}"
+        )
+    return limits
+
+
+def band_sums(values: Array, frequencies: np.ndarray, bands: Bands, sfreq: float) -> Array:
+    """(..., frequency) to (..., band). A band includes both its limits."""
+    limits = check_bands(bands, sfreq)
+    inside = (frequencies[:, None] >= limits[:, 0] - 1e-9) & (
+        frequencies[:, None] <= limits[:, 1] + 1e-9
+    )
+    if not inside.any(axis=0).all():
+        raise ValueError(f"one of the bands {bands} holds none of the spectrum's frequencies")
+    return values @ move_beside(inside.astype(float), values)
+
+
+def bin_centres(sfreq: float, resolution: float, max_frequency: float | None = None) -> np.ndarray:
+    """0, `resolution`, twice that, and so on."""
+    check_number("resolution", resolution, at_least=sfreq / 2e6, at_most=sfreq / 2)
+    top = sfreq / 2 if max_frequency is None else max_frequency
+    check_number("max_frequency", top, at_least=resolution, at_most=sfreq / 2)
+    return resolution * np.arange(round(top / resolution) + 1)
+
+
+def bin_sums(
+    values: Array, frequency: Array, resolution: float, n_bins: int
+) -> tuple[Array, Array]:
+    """Adds `values` (..., cell) by `frequency` into (..., bin), and the rest into (...)."""
+    xp, n_rows = namespace(values), math.prod(values.shape[:-1])
+    index = xp.rint(frequency / resolution).astype(np.int64)
+    index = xp.where((frequency < 0) | (index >= n_bins), n_bins, index)
+    index = index + (n_bins + 1) * xp.arange(n_rows).reshape(*values.shape[:-1], 1)
+    size = n_rows * (n_bins + 1)
+    sums = xp.bincount(index.ravel(), values.ravel(), size) if values.size else xp.zeros(size)
+    sums = sums.reshape(*values.shape[:-1], n_bins + 1)
+    return sums[..., :-1], sums[..., -1]
+
+
+def merge_last(a: Array, n_axes: int = 2) -> Array:
+    return a.reshape(*a.shape[:-n_axes], math.prod(a.shape[-n_axes:]))
+
+
+def pair_matrix(n: int, measure: Callable[[int, int], Array], diagonal: float) -> Array:
+    """A symmetric measure (..., band) of every pair of n channels, as (..., band, n, n)."""
+    if n < 2:
+        raise ValueError("a matrix over pairs needs two or more channels")
+    found = {(i, j): measure(i, j) for i in range(n) for j in range(i + 1, n)}
+    xp = namespace(found[0, 1])
+    same = xp.full_like(found[0, 1], diagonal)
+    rows = [[found.get((min(i, j), max(i, j)), same) for j in range(n)] for i in range(n)]
+    return xp.stack([xp.stack(row, axis=-1) for row in rows], axis=-2)

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpuemd._arrays import Array, as_array, move_beside, to_numpy, working_on
+from gpuemd._arrays import Array, move_beside, to_numpy
 from gpuemd._checks import check_integer, check_number
+from gpuemd.features._common import feature
 
 
 def check_band(band: tuple[float, float], sfreq: float) -> None:
@@ -17,6 +18,7 @@ def check_band(band: tuple[float, float], sfreq: float) -> None:
         )
 
 
+@feature(1)
 def butterworth(x: Any, sfreq: float, band: tuple[float, float], order: int = 5) -> Array:
     """Band-pass `x` (..., time) forwards and backwards, so with no shift of phase.
 
@@ -26,8 +28,6 @@ def butterworth(x: Any, sfreq: float, band: tuple[float, float], order: int = 5)
 
     check_band(band, sfreq)
     check_integer("order", order, at_least=1, at_most=30)
-    x = as_array(x)
     sections = butter(order, band, "bandpass", fs=sfreq, output="sos")
     padding = min(3 * (2 * len(sections) + 1), x.shape[-1] - 1)
-    with working_on(x):
-        return move_beside(sosfiltfilt(sections, to_numpy(x).astype(float), padlen=padding), x)
+    return move_beside(sosfiltfilt(sections, to_numpy(x), padlen=padding), x)

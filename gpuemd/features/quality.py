@@ -6,9 +6,10 @@
 from __future__ import annotations
 
 from gpuemd._arrays import Array, namespace
-from gpuemd.features._common import ratio
+from gpuemd.features._common import feature, ratio
 
 
+@feature(2, 3, 2)
 def reconstruction_error(x: Array, imfs: Array, residue: Array) -> Array:
     """The RMS of what IMFs and residue miss of `x` (..., channel, time), over its spread."""
     xp = namespace(x)
@@ -16,6 +17,7 @@ def reconstruction_error(x: Array, imfs: Array, residue: Array) -> Array:
     return xp.sqrt(ratio(missed, xp.mean(xp.var(x, axis=-1), axis=-1)))
 
 
+@feature(3)
 def orthogonality_index(imfs: Array) -> Array:
     """The inner products of unlike IMFs, in absolute value, over the energy of their sum.
 
@@ -27,6 +29,7 @@ def orthogonality_index(imfs: Array) -> Array:
     return ratio(2 * unlike, xp.sum(products, axis=(-2, -1)))
 
 
+@feature(3)
 def spectral_overlap(imfs: Array) -> Array:
     """The area that the unit-area spectra of neighbouring IMFs share: 0 apart, 1 the same."""
     xp = namespace(imfs)
@@ -35,6 +38,7 @@ def spectral_overlap(imfs: Array) -> Array:
     return ratio(shared, xp.sum(used[..., 1:] & used[..., :-1], axis=(-2, -1)))
 
 
+@feature(3)
 def alignment(imfs: Array) -> Array:
     """The area that a channel's IMF shares with the mean spectrum of that IMF over channels.
 

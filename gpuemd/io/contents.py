@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
+from gpuemd._checks import check_option
 from gpuemd.io.store import Store
 
 Kind = Literal["trials", "decomposition", "measures", "features", "scores"]
@@ -41,6 +42,15 @@ class Contents:
         plan = store.read_note("plan") or {"entries": [], "notes": []}
         failures = [Failure(*row) for row in store.read_note("failures") or []]
         return cls(store, [Entry(*row) for row in plan["entries"]], failures, plan["notes"])
+
+    def only(self, **wanted: str) -> Contents:
+        """The entries with these values of dataset, subject, pipeline or a swept argument."""
+        entries = self.entries
+        for key, value in wanted.items():
+            held = [str((entry._asdict() | entry.point).get(key, "")) for entry in entries]
+            check_option(key, value, dict.fromkeys(filter(None, held)))
+            entries = [entry for entry, own in zip(entries, held, strict=True) if own == value]
+        return replace(self, entries=entries, failures=[] if wanted else self.failures)
 
     def finished(self, kind: Kind | None = None) -> Iterator[tuple[Entry, dict[str, Any]]]:
         """Entries that are there and current, each with its attributes."""

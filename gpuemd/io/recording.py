@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpuemd._checks import UserError, list_some, suggest
+from gpuemd._table import reporting
 from gpuemd.io.trials import Trials, TrialSpec, find_cuts, load_cuts
 
 
@@ -36,7 +38,9 @@ class Recording:
     breaks : tuple of int
         Samples that do not follow on from the one before, as between stored epochs.
     files : tuple of Path
-        The file, then any companions that hold its samples.
+        The file, then any companions that hold its samples or events.
+    subjects : dict
+        For a file that holds several people, the recording of each.
     """
 
     sfreq: float
@@ -46,6 +50,9 @@ class Recording:
     files: tuple[Path, ...]
     _load: Callable[[Sequence[int], int, int], np.ndarray] = field(repr=False)
     breaks: tuple[int, ...] = ()
+    subjects: dict[str, Recording] = field(default_factory=dict)
+    is_epoched: bool = False
+    first_sample: int = 0  # as MNE's events files count it
 
     @cached_property
     def data(self) -> np.ndarray:
@@ -59,17 +66,27 @@ class Recording:
     def pick(self, channels: Sequence[str]) -> Recording:
         """These channels, in this order and spelling. Case and padding do not matter."""
         names = [channels] if isinstance(channels, str) else list(channels)
-        rows = [self._find_channel(name) for name in names]
-        if len(set(rows)) < len(rows):
-            raise UserError(f"a channel is named twice in {names}")
+        rows = find_channels(names, self.channels, self.files[0])
 
         def load(picked: Sequence[int], start: int, stop: int) -> np.ndarray:
             return self._load([rows[i] for i in picked], start, stop)
 
         return replace(self, channels=names, _load=load)
 
+    def rereference(self, channels: Sequence[str] | None = None) -> Recording:
+        """With the mean of `channels`, by default of all, subtracted from every channel."""
+        rows = find_channels(channels or self.channels, self.channels, self.files[0])
+
+        def load(picked: Sequence[int], start: int, stop: int) -> np.ndarray:
+            return self._load(picked, start, stop) - self._load(rows, start, stop).mean(axis=0)
+
+        return replace(self, _load=load)
+
     def trials(
-        self, events: Sequence[str] | dict[str, str], window: tuple[float, float], **options: Any
+        self,
+        events: Sequence[str] | dict[str, str],
+        window: tuple[float, float] | None = None,
+        **options: Any,
     ) -> Trials:
         """Cut trials around events.
 
@@ -78,9 +95,9 @@ class Recording:
         events : list of str, or dict
             The events' labels, or a mapping from them to the labels that the trials get.
         window : (float, float)
-            Seconds from the event, the end excluded.
+            Seconds from the event, the end excluded. Stored epochs are taken whole without it.
         **options
-            As in a study's ``[data]`` table, such as ``resample``.
+            As in a study's ``[data]`` table: segment, overlap, resample, notch and reject.
 
         Returns
         -------
@@ -89,23 +106,9 @@ class Recording:
         """
         if not isinstance(events, dict):
             events = {str(e): str(e) for e in ([events] if isinstance(events, str) else events)}
-        spec = TrialSpec(events=events, window=window, **options)
+        with reporting("trials"):
+            spec = TrialSpec(events=events, window=window, **options)
         return load_cuts(self, find_cuts(self, spec, strict=True).cuts, spec)
-
-    def _find_channel(self, name: str) -> int:
-        if name in self.channels:
-            return self.channels.index(name)
-        keys = [channel_key(channel) for channel in self.channels]
-        rows = [i for i, key in enumerate(keys) if key == channel_key(name)]
-        if len(rows) == 1:
-            return rows[0]
-        if rows:
-            alike = list_some(self.channels[i] for i in rows)
-            raise UserError(f"{self.files[0]}: channel {name!r} could be any of {alike}")
-        raise UserError(
-            f"{self.files[0]} holds {list_some(self.channels, 80)}, but no channel {name!r}"
-            f"{suggest(name, (channel.strip(' .') for channel in self.channels))}"
-        )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.data, dtype=dtype, copy=copy)
@@ -115,6 +118,69 @@ class Recording:
             f"<Recording {self.files[0].name}: {len(self.channels)} channels, {self.n_times} "
             f"samples at {self.sfreq:g} Hz, {len(self.events)} events>"
         )
+
+
+def from_array(
+    path: Path,
+    data: np.ndarray,
+    sfreq: float,
+    channels: list[str],
+    events: list[Event],
+    breaks: Sequence[int] = (),
+    unit: float = 1.0,
+) -> Recording:
+    if len(channels) != len(data):
+        raise UserError(f"{path} names {len(channels)} channels, and holds {len(data)}")
+
+    def load(picked: Sequence[int], start: int, stop: int) -> np.ndarray:
+        return unit * np.asarray(data[list(picked), start:stop], float)
+
+    names = [
+        f"{name}-{channels[:i].count(name)}" if channels.count(name) > 1 else name
+        for i, name in enumerate(channels)
+    ]
+    return Recording(sfreq, names, sorted(events), data.shape[1], (path,), load, tuple(breaks))
+
+
+def from_epochs(
+    path: Path,
+    epochs: Sequence[np.ndarray],
+    sfreq: float,
+    channels: list[str],
+    labels: list[str] | None,
+    zeros: Sequence[int] | None = None,
+) -> Recording:
+    """Epochs end to end, each with its event at the sample `zeros` that is its time zero."""
+    lengths = [epoch.shape[-1] for epoch in epochs]
+    starts = [0, *accumulate(lengths[:-1])]
+    if zeros and not all(0 <= zero < n for zero, n in zip(zeros, lengths, strict=True)):
+        zeros = None  # the event has to lie in its own epoch
+    at = np.add(starts, zeros or 0).tolist()
+    events = list(map(Event, at, labels)) if labels else []
+    return replace(
+        from_array(path, np.hstack(epochs), sfreq, channels, events, starts[1:]), is_epoched=True
+    )
+
+
+def find_channels(names: Sequence[str], held: list[str], holder: object) -> list[int]:
+    """Where `names` are among `held`, whatever their case and padding."""
+    found = []
+    for name in names:
+        rows = [i for i, channel in enumerate(held) if channel == name]
+        rows = rows or [
+            i for i, channel in enumerate(held) if channel_key(channel) == channel_key(name)
+        ]
+        if len(rows) > 1:
+            raise UserError(
+                f"{holder}: channel {name!r} could be any of {list_some(held[i] for i in rows)}"
+            )
+        if not rows:
+            hint = suggest(name, (channel.strip(" .") for channel in held))
+            raise UserError(f"{holder} holds {list_some(held, 80)}, but no channel {name!r}{hint}")
+        found += rows
+    if len(set(found)) < len(found):
+        raise UserError(f"a channel is named twice in {list(names)}")
+    return found
 
 
 def channel_key(name: str) -> str:

@@ -90,7 +90,8 @@ def open_node(store: Store, entries: Sequence[Entry]) -> xr.Dataset | None:
 
 def _join_parts(parts: list[xr.Dataset], n_rows: int) -> xr.Dataset:
     rows = np.arange(1, n_rows + 1)
-    parts = [p.reindex(imf=rows, fill_value={"imfs": 0}) if "imf" in p.dims else p for p in parts]
+    zeros = {"imfs": 0, "envelopes": 0}
+    parts = [p.reindex(imf=rows, fill_value=zeros) if "imfs" in p else p for p in parts]
     if len(parts) == 1:
         return parts[0]
     return xr.concat(parts, "trial", data_vars="minimal", coords="minimal", **_JOIN)

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
+
+import numpy as np
 import pandas as pd
 
+from gpuemd._checks import check_fits_memory
 from gpuemd.io.contents import Contents, Entry
 
 KEYS = ["dataset", "subject", "pipeline"]
@@ -55,3 +59,18 @@ def measures_table(contents: Contents) -> pd.DataFrame:
             means = {k: sum(p[k] * p["n_trials"] for p in parts) / n_trials for k in parts[0]}
             rows.append(keys_of(entries[0]) | means | {"n_trials": n_trials})
     return _keys_first(rows, contents)
+
+
+def features_table(contents: Contents) -> pd.DataFrame:
+    """A row for each value that needs no labels; for CSP that is the trial's covariance."""
+    frames, n_values = [], 0
+    for entry, _ in contents.finished("features"):
+        for name, array in contents.store.read(entry.path).items():
+            n_values += array.size
+            check_fits_memory("The table", 300 * n_values, "Choose with --subject and --pipeline.")
+            axes = [array[axis].to_numpy() for axis in array.dims[1:]]
+            names = [" ".join(map(str, (name, *labels))) for labels in itertools.product(*axes)]
+            per_trial = {k: np.repeat(array[k].to_numpy(), len(names)) for k in ("trial", "label")}
+            values = {"feature": names * len(array), "value": array.to_numpy().ravel()}
+            frames.append(pd.DataFrame(keys_of(entry) | per_trial | values))
+    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()

@@ -1,4 +1,4 @@
-"""Cutting a recording into trials. Where to cut is found from headers alone, so it is cheap."""
+"""Cutting a recording into trials. Headers alone say where, unless trials are to be rejected."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 # Filters see this much of the recording on either side of a trial, so its ends are not theirs.
 _MARGIN_SECONDS = 2.0
+_NOTCH_WIDTH = 2.0  # Hz
 
 
 class TrialSpec(Table):
@@ -30,11 +31,13 @@ class TrialSpec(Table):
     segment: float | None = Field(None, gt=0)
     overlap: float = Field(0, ge=0)
     resample: float | None = Field(None, gt=0)
+    notch: float | None = Field(None, gt=0)
+    reject: float | None = Field(None, gt=0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (self.events is None) != (self.window is None):
-            raise ValueError("events and window go together: give both or neither")
+        if self.window and not self.events:
+            raise ValueError("window needs events")
         if self.window and self.window[0] >= self.window[1]:
             raise ValueError(f"window must end after it starts, got {list(self.window)}")
         if self.overlap and self.overlap >= (self.segment or 0):
@@ -54,6 +57,7 @@ class Cut(NamedTuple):
 class Cuts(NamedTuple):
     cuts: list[Cut]
     left_out: list[str]  # why, for each event that gave no trial
+    n_rejected: int
 
 
 class Trials(NamedTuple):
@@ -68,8 +72,11 @@ def find_cuts(recording: Recording, spec: TrialSpec, strict: bool = False) -> Cu
     sfreq, name = recording.sfreq, recording.files[0]
     ratio = float(_rate_ratio(sfreq, spec))
     spans, left_out = [], []
-    if spec.events and spec.window:
+    if spec.events:
         _check_events(recording, spec.events, need_all=strict)
+    if spec.notch and spec.notch >= sfreq / 2:
+        raise UserError(f"{name}: notch must be below {sfreq / 2:g} Hz, half the sampling rate")
+    if spec.events and spec.window:
         lead, length = round(spec.window[0] * sfreq), (spec.window[1] - spec.window[0]) * sfreq
         for sample, label in recording.events:
             if label not in spec.events:
@@ -82,9 +89,14 @@ def find_cuts(recording: Recording, spec: TrialSpec, strict: bool = False) -> Cu
                     f"{name}: the trial of event {label!r} at {sample / sfreq:g} s runs past the "
                     f"data, which there spans {first / sfreq:g} to {end / sfreq:g} s"
                 )
+    elif spec.events and not recording.is_epoched:
+        raise UserError(f"{name} is continuous, so events need a window")
     else:
-        edges = pairwise((0, *recording.breaks, recording.n_times))
-        spans = [(first, end - first, "") for first, end in edges]
+        held = {stretch_around(recording, at): label for at, label in recording.events}
+        for first, end in pairwise((0, *recording.breaks, recording.n_times)):
+            label = held.get((first, end), "") if recording.is_epoched else ""
+            if not spec.events or label in spec.events:
+                spans.append((first, end - first, (spec.events or {}).get(label, label)))
 
     cuts = []
     for epoch, (first, length, label) in enumerate(spans):
@@ -100,7 +112,15 @@ def find_cuts(recording: Recording, spec: TrialSpec, strict: bool = False) -> Cu
         cuts += [Cut(first + start, round(size * ratio), label, epoch) for start in starts]
     if left_out and (strict or not cuts):
         raise UserError(f"{left_out[0]}; shorten the {'window' if spec.window else 'segment'}")
-    return Cuts(cuts, left_out)
+    if not spec.reject:
+        return Cuts(cuts, left_out, 0)
+    spreads = [np.ptp(_load_cut(recording, cut, spec), axis=-1).max() for cut in cuts]
+    if min(spreads) > spec.reject:
+        raise UserError(
+            f"{name}: reject = {spec.reject:g} leaves no trial; the best spans {min(spreads):.3g}"
+        )
+    kept = [cut for cut, spread in zip(cuts, spreads, strict=True) if spread <= spec.reject]
+    return Cuts(kept, left_out, len(cuts) - len(kept))
 
 
 def _check_events(recording: Recording, wanted: dict[str, str], need_all: bool) -> None:
@@ -137,16 +157,21 @@ def load_cuts(recording: Recording, cuts: Sequence[Cut], spec: TrialSpec) -> Tri
     """Read cuts of equal length."""
     data = np.stack([_load_cut(recording, cut, spec) for cut in cuts])
     sfreq = spec.resample or recording.sfreq
+    return Trials(
+        data, np.array([cut.label for cut in cuts]), trial_times(spec, sfreq, data.shape[-1]), sfreq
+    )
+
+
+def trial_times(spec: TrialSpec, sfreq: float, n_times: int) -> np.ndarray:
     lead = round(spec.window[0] * sfreq) if spec.window and not spec.segment else 0
-    times = (lead + np.arange(data.shape[-1])) / sfreq
-    return Trials(data, np.array([cut.label for cut in cuts]), times, sfreq)
+    return (lead + np.arange(n_times)) / sfreq
 
 
 def _load_cut(recording: Recording, cut: Cut, spec: TrialSpec) -> np.ndarray:
     ratio = _rate_ratio(recording.sfreq, spec)
-    if ratio == 1:
+    if ratio == 1 and not spec.notch:
         return _finite_samples(recording, cut.start, cut.start + cut.n_times)
-    from scipy.signal import resample_poly
+    from scipy.signal import filtfilt, iirnotch, resample_poly
 
     # The margin before is whole periods of both rates, so that the trial starts on a sample.
     first, end = stretch_around(recording, cut.start)
@@ -154,6 +179,9 @@ def _load_cut(recording: Recording, cut: Cut, spec: TrialSpec) -> np.ndarray:
     before = min(margin, cut.start - first) // ratio.denominator * ratio.denominator
     stop = min(end, cut.start + int(cut.n_times / ratio) + margin)
     x = _finite_samples(recording, cut.start - before, stop)
+    if spec.notch:
+        notch = iirnotch(spec.notch, spec.notch / _NOTCH_WIDTH, recording.sfreq)
+        x = filtfilt(*notch, x, padlen=min(9, x.shape[-1] - 1))
     # An offset would come out rippled, as the filter's phases differ slightly in gain.
     offset = x.mean(axis=-1, keepdims=True)
     x = np.pad(x - offset, [(0, 0), (0, 2)], mode="edge")  # against rounding of the length

@@ -1,1 +1,24 @@
-"""Results for people to read."""
+"""Plots. Each function returns a matplotlib figure, and leaves pyplot's state alone."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Any
+
+__all__ = [
+    "plot_accuracy",
+    "plot_asymmetry",
+    "plot_erd",
+    "plot_hilbert_spectrum",
+    "plot_imf_spectra",
+    "plot_imfs",
+    "plot_patterns",
+    "plot_sweep",
+    "plot_synchrony",
+]
+
+
+def __getattr__(name: str) -> Any:  # every run prints a summary, and need not load matplotlib
+    if name in __all__:
+        return getattr(import_module("gpuemd.report.plots"), name)
+    raise AttributeError(f"module 'gpuemd.report' has no attribute {name!r}")

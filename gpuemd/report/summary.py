@@ -36,6 +36,7 @@ def summarise(contents: Contents) -> Iterator[TextTable]:
         is_swept = table["pipeline"].isin(list(sweeps))
         if not is_swept.all():
             yield _accuracy(table[~is_swept], where)
+            yield from _comparisons(table[~is_swept], where)
     for name, swept in sweeps.items():
         both = points_table(measures, scores, name, swept)
         for where, table in by_dataset(both):
@@ -104,6 +105,22 @@ def _accuracy(scores: pd.DataFrame, where: str) -> TextTable:
     rows = [[subject, *map(_percent, row)] for subject, row in grid.iterrows()]
     rows.append(["mean", *map(_percent, grid.mean().iloc[:-1]), ""])
     return TextTable(f"Accuracy in %{where}", ["subject", *grid.columns], rows)
+
+
+def _comparisons(scores: pd.DataFrame, where: str) -> Iterator[TextTable]:
+    grid = scores.pivot_table("accuracy", "subject", "pipeline", sort=False).dropna()
+    if len(grid) < 3 or grid.shape[1] < 2:
+        return
+    from gpuemd.decoding import paired_test
+
+    first, *others = grid
+    tests = {name: paired_test(grid[name], grid[first]) for name in others}
+    rows = [
+        [name, f"{100 * t.difference:+.1f}", f"{t.t_test:.3f}", f"{t.wilcoxon:.3f}"]
+        for name, t in tests.items()
+    ]
+    title = f"Against {first}, paired over {len(grid)} subjects{where}"
+    yield TextTable(title, ["pipeline", "points", "p, t-test", "p, Wilcoxon"], rows)
 
 
 def _percent(share: float) -> str:

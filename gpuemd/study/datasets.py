@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from gpuemd.study.survey import Part
 
 _SIGNAL = ("trial", "channel", "time")
+_ROWS = ("trial", "channel", "imf", "time")
 
 
 def _text(values: Any) -> np.ndarray:
@@ -48,25 +49,27 @@ def of_decomposition(
     trials: xr.Dataset,
     result: Decomposition,
     part: slice,
+    envelopes: np.ndarray | None,
     trim: bool,
     arguments: dict[str, Any],
     seconds: float,
 ) -> xr.Dataset:
     """`part` of `result`; with `trim`, without the rows that only the rest of it uses."""
-    imfs, residue = result.imfs[part], result.residue[part]
     counts = {name: getattr(result, name)[part] for name in ("n_imfs", "n_sifts", "converged")}
-    if trim:
-        imfs = imfs[:, :, : counts["n_imfs"].max()]
+    used, residue = slice(counts["n_imfs"].max() if trim else None), result.residue[part]
+    rows = {"imfs": result.imfs} | ({} if envelopes is None else {"envelopes": envelopes})
+    rows = {name: array[part, :, used] for name, array in rows.items()}
     if np.iscomplexobj(residue):
-        imfs, residue = _unpair(imfs), _unpair(residue)
+        rows, residue = {name: _unpair(array) for name, array in rows.items()}, _unpair(residue)
         counts = {name: np.repeat(count, 2, axis=1) for name, count in counts.items()}
     variables = {
-        "imfs": (("trial", "channel", "imf", "time"), imfs),
+        # Contiguous as when read back, so that sums over them have the same bits.
+        **{name: (_ROWS, np.ascontiguousarray(array)) for name, array in rows.items()},
         "residue": (_SIGNAL, residue),
         **{name: (_SIGNAL[: count.ndim], count) for name, count in counts.items()},
     }
     attributes = {"backend": result.backend, "decompose": arguments, "seconds_per_trial": seconds}
-    coordinates = {**trials.coords.variables, "imf": np.arange(1, imfs.shape[2] + 1)}
+    coordinates = {**trials.coords.variables, "imf": np.arange(1, rows["imfs"].shape[2] + 1)}
     return xr.Dataset(variables, coordinates, {"sfreq": trials.attrs["sfreq"], **attributes})
 
 

@@ -73,7 +73,7 @@ def core_seconds(plan: Plan, tasks: Sequence[Task]) -> float:
     for task in tasks:
         total += _SECONDS_PER_UNIT * sum(1 for _ in task.makes())
         if isinstance(task, ScoreTask):
-            total += _SECONDS_PER_SPLIT * task.evaluate.n_splits
+            total += _SECONDS_PER_SPLIT * task.evaluate.count(n_epochs=50, n_runs=3)
         elif isinstance(task, TransformTask) and task.arguments and task.sizes_to_compute():
             free = ("seed", "noise_std", "n_ensembles")  # these hardly change a member's cost
             key = identify(
@@ -89,7 +89,8 @@ def _seconds_per_sample(task: TransformTask, read: ReadTask) -> float:
     source, first = read.part.cuts[0]
     short = min(first.n_times, _PROBE_SAMPLES)
     cuts = [c._replace(n_times=short) for s, c in read.part.cuts[:_PROBE_TRIALS] if s == source]
-    x = load_cuts(open_recording(source.path, read.data), cuts, read.data).data
+    recording = open_recording(source, read.data)
+    x = load_cuts(recording.pick(task.channels or recording.channels), cuts, read.data).data
     method, dtype = arguments.method_of(task.arguments or {})
     n_members = 2 if isinstance(method, NoiseAssisted) else 1
     if isinstance(method, NoiseAssisted):

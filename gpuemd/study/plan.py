@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,6 +13,7 @@ from gpuemd.decompose.method import Method
 from gpuemd.io.contents import Entry, Failure, Kind
 from gpuemd.io.store import Unit, identify, path_name
 from gpuemd.study import arguments
+from gpuemd.study.checks import Checker
 from gpuemd.study.spec import Data, Pipeline, Study
 from gpuemd.study.survey import Subject, Survey, survey
 from gpuemd.study.tasks import Outputs, ReadTask, ScoreTask, Task, TransformTask
@@ -84,11 +83,12 @@ def plan_surveys(study: Study, surveys: dict[str, Survey]) -> Plan:
             f"this study has some {n_units:,} units of work, and the limit is {MAX_UNITS:,}; "
             "split its sweep or its subjects over several stores"
         )
+    checker = Checker(study, [(point.name, point.method) for point in points])
     for dataset, found in surveys.items():
         failures = list(found.failures)
         for subject in found.subjects:
             try:
-                _check_subject(subject, points, study)
+                checker.check(subject, study.data[dataset])
             except ValueError as error:
                 failures.append(Failure(subject.name, str(error), []))
             else:
@@ -107,13 +107,15 @@ def _points(study: Study) -> Iterator[Point]:
         stages = pipeline.model_dump(mode="json")
         extraction = pipeline.features and pipeline.features.extraction()
         features = identify(stages["select"], extraction)
-        scores = identify(stages["features"], stages["classifier"], study.evaluate.model_dump())
+        scores = identify(
+            stages["select"], stages["features"], stages["classifier"], study.evaluate.model_dump()
+        )
         for swept in study.points(name):
             resolved = pipeline.decompose and pipeline.decompose | swept
             method = arguments.method_of(resolved)[0] if resolved else None
             size = method.n_ensembles if isinstance(method, IndependentMembers) else 0
             shared = resolved and resolved | ({"n_ensembles": None} if size else {})
-            family = identify(stages["bandpass"], shared)
+            family = identify(pipeline.channels, stages["bandpass"], shared)
             label = ",".join(f"{key}={value}" for key, value in swept.items())
             folder = f"/{path_name(label.translate(_PLAIN))}" if swept else ""
             yield Point(
@@ -122,28 +124,6 @@ def _points(study: Study) -> Iterator[Point]:
 
 
 _PLAIN = str.maketrans({"(": "-", ")": None, " ": None})
-
-
-def _check_subject(subject: Subject, points: list[Point], study: Study) -> None:
-    n_channels, lengths = len(subject.channels), {part.n_times for part in subject.parts}
-    for point in points:
-        pipeline, method = point.pipeline, point.method
-        try:
-            if pipeline.bandpass:
-                pipeline.bandpass.check(subject.sfreq)
-            if method and method.takes == "complex" and n_channels % 2:
-                raise ValueError(f"the method pairs channels in order, and there are {n_channels}")
-            if method and method.takes == "channels":
-                method.directions_for(n_channels)
-            n_rows = method.n_rows(min(lengths)) if method else math.inf
-            if pipeline.select and max(pipeline.select.imfs) > n_rows:
-                raise ValueError(f"select names IMF {max(pipeline.select.imfs)} of {n_rows}")
-        except ValueError as error:
-            raise ValueError(f"pipelines.{point.name}: {error}") from None
-    if any(pipeline.learns for pipeline in study.pipelines.values()):
-        labels = {cut.epoch: cut.label for _, cut in subject.cuts()}
-        n_runs = len({source.name for source, _ in subject.cuts()})
-        study.evaluate.check(dict(Counter(labels.values())), n_runs)
 
 
 class _SubjectPlanner:
@@ -169,7 +149,7 @@ class _SubjectPlanner:
 
     def _add_reading(self, i: int, data: Data) -> Unit:
         part, channels = self._subject.parts[i], self._subject.channels
-        cuts = [(source.name, source.digest, cut) for source, cut in part.cuts]
+        cuts = [(source.name, source.subject, source.digest, cut) for source, cut in part.cuts]
         options = data.model_dump(exclude={"files", "subject", "exclude"}, exclude_defaults=True)
         key = [REVISION, self._dataset, part.first_trial, cuts, channels, options]
         unit = self._place("trials", key, None, i)
@@ -181,9 +161,11 @@ class _SubjectPlanner:
         pipeline, part = point.pipeline, self._subject.parts[i]
         task = self._transforms.get((trials.identity, point.family))
         if task is None:
-            shape = (len(part.cuts), len(self._subject.channels), part.n_times)
+            shape = (len(part.cuts), len(pipeline.channels or self._subject.channels), part.n_times)
             title = self._describe("transform", point)
-            task = TransformTask(title, [trials], shape, pipeline.bandpass, point.arguments, {})
+            task = TransformTask(
+                title, [trials], shape, pipeline.channels, pipeline.bandpass, point.arguments, {}
+            )
             self._transforms[trials.identity, point.family] = task
             self._plan.tasks.append(task)
 

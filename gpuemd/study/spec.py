@@ -7,25 +7,30 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+import xarray as xr
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
 
 from gpuemd._checks import suggest
 from gpuemd._table import Table, read_toml, reporting
+from gpuemd.io.formats.options import ReadOptions
 from gpuemd.io.trials import TrialSpec
 from gpuemd.study import arguments
-from gpuemd.study.stages import Bandpass, Csp, Evaluate, Select, Svm
+from gpuemd.study.stages.measured import MeasuredList
+from gpuemd.study.stages.scoring import Classifier, Evaluate
+from gpuemd.study.stages.signals import Bandpass, Select, Signals
+from gpuemd.study.stages.spatial import Csp, Tangent
 
 MAX_POINTS = 100_000
 
 
-class Data(TrialSpec):
+class Data(TrialSpec, ReadOptions):
     files: list[str] = Field(min_length=1)
     subject: str | None = None
     exclude: list[str] = []
     channels: list[str] | None = Field(None, min_length=1)
-    sfreq: float | None = Field(None, gt=0)
+    reference: Literal["average"] | Annotated[list[str], Field(min_length=1)] | None = None
 
     @field_validator("files", mode="before")
     @classmethod
@@ -47,13 +52,37 @@ class Data(TrialSpec):
         return pattern
 
 
+def _family(features: Any) -> str:
+    """Brackets keep these tags out of error messages."""
+    kind = str(
+        features.get("kind") if isinstance(features, dict) else getattr(features, "kind", "")
+    )
+    return "[csp]" if kind.endswith("csp") else "[tangent]" if kind == "tangent_space" else "[list]"
+
+
+Features = Annotated[
+    Annotated[Csp, Tag("[csp]")]
+    | Annotated[Tangent, Tag("[tangent]")]
+    | Annotated[MeasuredList, Tag("[list]")],
+    Discriminator(_family),
+]
+
+
 class Pipeline(Table):
+    channels: list[str] | None = Field(None, min_length=1)
     bandpass: Bandpass | None = None
     decompose: dict[str, Any] | None = None
     select: Select | None = None
-    features: Csp | None = None
-    classifier: Svm | None = None
+    features: Features | None = None
+    classifier: Classifier | None = None
     keep_imfs: bool = True
+
+    @field_validator("features", mode="before")
+    @classmethod
+    def _one_or_many(cls, features: Any) -> Any:
+        return (
+            [features] if isinstance(features, dict) and _family(features) == "[list]" else features
+        )
 
     @field_validator("decompose")
     @classmethod
@@ -64,15 +93,26 @@ class Pipeline(Table):
     def _check_stages(self) -> Self:
         if self.select and not self.decompose:
             raise ValueError("select needs decompose")
+        if self.select and self.select.searches and not isinstance(self.features, Csp):
+            raise ValueError("a search over IMFs needs features of the CSP family")
+        if isinstance(self.features, Tangent) and self.features.blocks and not self.decompose:
+            raise ValueError("features.blocks needs decompose")
         if self.classifier and not self.features:
             raise ValueError("classifier needs features")
         if not (self.bandpass or self.decompose or self.features):
             raise ValueError("has no stage; give it bandpass, decompose or features")
         return self
 
+    def extract(self, signals: Signals) -> xr.Dataset:
+        """Whatever of the features needs no labels."""
+        assert self.features
+        return self.features.extract(
+            self.select.apply(signals) if self.select else signals, self.select
+        )
+
     @property
     def learns(self) -> bool:
-        return bool(self.classifier or (self.features and self.features.transformers()))
+        return bool(self.classifier) or isinstance(self.features, Csp | Tangent)
 
 
 class Study(Table):

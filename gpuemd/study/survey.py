@@ -9,13 +9,14 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from gpuemd._checks import UserError, list_some
 from gpuemd.io.contents import Failure
-from gpuemd.io.reading import read
+from gpuemd.io.reading import read_with
 from gpuemd.io.recording import Recording, channel_key
 from gpuemd.io.trials import Cut, find_cuts
 from gpuemd.study.spec import Data
@@ -30,6 +31,7 @@ class Source(NamedTuple):
     name: str  # relative to the data folder
     digest: str  # of the content, companion files included
     stamp: tuple[tuple[int, int], ...]  # sizes and times, to notice a change during the run
+    subject: str = ""  # which, if the file holds several
 
 
 class Part(NamedTuple):
@@ -64,16 +66,19 @@ def survey(data: Data, folder: Path) -> Survey:
     """A subject with an unusable file becomes a failure, and the others go on."""
     found = Survey()
     for name, files in _files_by_subject(data, folder).items():
-        try:
-            found.subjects.append(_survey_subject(name, files, folder, data, found.notes))
-        except (UserError, OSError) as error:
-            found.failures.append(Failure(name, str(error), []))
+        for who in _people(files, folder, data):
+            try:
+                found.subjects.append(
+                    _survey_subject(who or name, who, files, folder, data, found.notes)
+                )
+            except (UserError, OSError) as error:
+                found.failures.append(Failure(who or name, str(error), []))
 
     labels = {cut.label for subject in found.subjects for _, cut in subject.cuts()}
     absent = [event for event, label in (data.events or {}).items() if label not in labels]
     if absent and found.subjects:
         source, _ = next(found.subjects[0].cuts())
-        held = dict.fromkeys(label for _, label in open_recording(source.path, data).events)
+        held = dict.fromkeys(label for _, label in open_recording(source, data).events)
         raise UserError(
             f"data.events: no file has a trial of {list_some(map(repr, absent))}; "
             f"{source.name} holds {list_some(map(repr, held), 30)}"
@@ -88,9 +93,22 @@ def survey(data: Data, folder: Path) -> Survey:
     return found
 
 
-def open_recording(path: Path, data: Data) -> Recording:
-    recording = read(path, data.sfreq)
-    return recording.pick(data.channels) if data.channels else recording
+def _people(files: list[str], folder: Path, data: Data) -> list[str]:
+    """Those whom a file holds, if it holds several; otherwise one with no name."""
+    if data.subject is None and files[0].lower().endswith(".mat"):
+        with suppress(UserError, OSError):  # reported when it is read again
+            if people := read_with(folder / files[0], data).subjects:
+                return [who for who in people if who not in data.exclude]
+    return [""]
+
+
+def open_recording(source: Source, data: Data) -> Recording:
+    recording = read_with(source.path, data)
+    recording = recording.subjects[source.subject] if source.subject else recording
+    if isinstance(data.reference, list):
+        recording = recording.rereference(data.reference)
+    recording = recording.pick(data.channels) if data.channels else recording
+    return recording.rereference() if data.reference == "average" else recording
 
 
 def stamp(recording: Recording) -> tuple[tuple[int, int], ...]:
@@ -134,11 +152,12 @@ def _files_by_subject(data: Data, folder: Path) -> dict[str, list[str]]:
 
 
 def _survey_subject(
-    name: str, files: list[str], folder: Path, data: Data, notes: list[str]
+    name: str, who: str, files: list[str], folder: Path, data: Data, notes: list[str]
 ) -> Subject:
     subject, cuts, n_epochs = None, [], 0
     for file in files:
-        recording = open_recording(folder / file, data)
+        source = Source((folder / file).absolute(), file, "", (), who)
+        recording = open_recording(source, data)
         sfreq = data.resample or recording.sfreq
         subject = subject or Subject(name, sfreq, recording.channels, [])
         if sfreq != subject.sfreq:
@@ -148,9 +167,12 @@ def _survey_subject(
             )
         if list(map(channel_key, recording.channels)) != list(map(channel_key, subject.channels)):
             raise UserError(f"{file} and {files[0]} differ in channels; set channels in [data]")
-        source = Source((folder / file).absolute(), file, _digest(recording), stamp(recording))
+        source = source._replace(digest=_digest(recording), stamp=stamp(recording))
         found = find_cuts(recording, data)
         notes += [f"left out: {reason}" for reason in found.left_out]
+        if found.n_rejected:
+            n_trials = found.n_rejected + len(found.cuts)
+            notes.append(f"{file}: {found.n_rejected} of {n_trials} trials rejected by amplitude")
         cuts += [(source, cut._replace(epoch=n_epochs + cut.epoch)) for cut in found.cuts]
         n_epochs = cuts[-1][1].epoch + 1
 

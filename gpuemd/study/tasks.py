@@ -8,19 +8,22 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from gpuemd._checks import UserError
+from gpuemd.decompose.catalogue import signal_indices
 from gpuemd.decompose.ensemble import IndependentMembers
 from gpuemd.decompose.run import decompose
+from gpuemd.io.recording import find_channels
 from gpuemd.io.store import Store, Unit, identify
 from gpuemd.io.trials import load_cuts
 from gpuemd.study import arguments, datasets
 from gpuemd.study.spec import Data, Pipeline
-from gpuemd.study.stages import Bandpass, Evaluate, Signals
+from gpuemd.study.stages.scoring import Evaluate
+from gpuemd.study.stages.signals import Bandpass, Signals
 from gpuemd.study.survey import Part, open_recording, stamp
 
 if TYPE_CHECKING:
@@ -70,7 +73,7 @@ class ReadTask(Task):
     def run(self, context: Context) -> None:
         blocks, onsets = [], []
         for source, pairs in itertools.groupby(self.part.cuts, key=lambda pair: pair[0]):
-            recording, cuts = open_recording(source.path, self.data), [cut for _, cut in pairs]
+            recording, cuts = open_recording(source, self.data), [cut for _, cut in pairs]
             blocks.append(load_cuts(recording, cuts, self.data))
             onsets += [cut.start / recording.sfreq for cut in cuts]
             if stamp(recording) != source.stamp:
@@ -97,6 +100,7 @@ class TransformTask(Task):
     """Trials to IMFs, measures and whatever of the features needs no labels."""
 
     shape: tuple[int, int, int]
+    channels: list[str] | None
     bandpass: Bandpass | None
     arguments: dict[str, Any] | None
     outputs: dict[int, Outputs]  # by ensemble size, since smaller ensembles come with the largest
@@ -122,6 +126,9 @@ class TransformTask(Task):
 
     def load(self, store: Store) -> xr.Dataset:
         trials = store.read(self.needs[0].paths[0])
+        if self.channels:
+            rows = find_channels(self.channels, trials["channel"].data.tolist(), "the data")
+            trials = trials.isel(channel=rows)
         if self.bandpass:
             trials["signal"].data = self.bandpass.apply(
                 trials["signal"].data, trials.attrs["sfreq"]
@@ -136,8 +143,7 @@ class TransformTask(Task):
             if outputs.measures and modes is not None:
                 store.write(outputs.measures, datasets.of_measures(trials, modes))
             for pipeline, unit in outputs.features.values():
-                assert pipeline.features
-                extracted = pipeline.features.extract(_select(trials, modes, pipeline))
+                extracted = pipeline.extract(_signals(trials, modes))
                 store.write(unit, datasets.of_features(trials, extracted))
 
 
@@ -162,14 +168,13 @@ def _decompose(
     x = np.concatenate([trials["signal"].data for trials in inputs])
     numbers = np.concatenate([trials["trial"].data for trials in inputs])
     x = arguments.as_input(method, x)
-    # The index that each signal would have if all of the subject's trials were one array.
-    per_trial = 1 if method.takes == "channels" else x.shape[1]
-    index = (numbers[:, None] * per_trial + np.arange(per_trial)).ravel()
+    index = signal_indices(method, numbers, x.shape[1])
 
     start = time.perf_counter()
     results = decompose(method, x, context.backend, dtype, context.n_threads, index)
     seconds = (time.perf_counter() - start) / len(x)
 
+    envelopes = results.pop().imfs if len(results) > len(sizes) else None  # of LMD
     ends = np.cumsum([trials.sizes["trial"] for trials in inputs])
     return [
         {
@@ -177,6 +182,7 @@ def _decompose(
                 trials,
                 result,
                 slice(end - trials.sizes["trial"], end),
+                envelopes=envelopes,
                 trim=method.is_open_ended,
                 arguments=resolved | ({"n_ensembles": size} if size else {}),
                 seconds=seconds * (size or 1) / (sizes[-1] or 1),
@@ -187,13 +193,14 @@ def _decompose(
     ]
 
 
-def _select(trials: xr.Dataset, modes: xr.Dataset | None, pipeline: Pipeline) -> Signals:
-    imfs, rows = None, list[int]()
-    if modes is not None:
-        rows = pipeline.select.imfs if pipeline.select else modes["imf"].data.tolist()
-        imfs = modes["imfs"].reindex(imf=rows, fill_value=0).data.astype(float, copy=False)
-    channels = trials["channel"].data.tolist()
-    return Signals(trials["signal"].data, imfs, rows, trials.sfreq, trials["time"].data, channels)
+def _signals(trials: xr.Dataset, modes: xr.Dataset | None) -> Signals:
+    imfs = trials["signal"].data[:, :, None] if modes is None else modes["imfs"].data
+    if not imfs.shape[2]:  # nothing oscillates
+        imfs = np.zeros_like(trials["signal"].data[:, :, None])
+    rows, channels = list(range(1, imfs.shape[2] + 1)), trials["channel"].data.tolist()
+    return Signals(
+        imfs.astype(float, copy=False), rows, trials.sfreq, trials["time"].data, channels
+    )
 
 
 @dataclass
@@ -210,6 +217,7 @@ class ScoreTask(Task):
     def run(self, context: Context) -> None:
         import xarray as xr
 
+        from gpuemd.decoding import OptimisticSubsetSearch, SubsetSearch
         from gpuemd.decoding.evaluation import cross_predict, shuffle_by_epoch
 
         parts = [context.store.read(unit.paths[0]) for unit in self.needs]
@@ -220,12 +228,27 @@ class ScoreTask(Task):
             y = shuffle_by_epoch(y, epochs, self.evaluate.seed)
         splits = self.evaluate.splits(y, epochs, extracted["file"].data.astype(object))
 
-        features, classifier = self.pipeline.features, self.pipeline.classifier
-        assert features
-        folds = cross_predict(
-            lambda: (features.transformers(), classifier and classifier.make()),
-            features.inputs(extracted),
-            y,
-            splits,
+        features, select, classifier = (
+            self.pipeline.features,
+            self.pipeline.select,
+            self.pipeline.classifier,
         )
+        assert features
+        x, searches = features.inputs(extracted), []
+        if select and select.searches:
+            options: dict[str, Any] = {
+                "max_size": select.max_size,
+                "n_pairs": getattr(features, "n_pairs", 2),
+                "precomputed": True,
+            }
+            if select.kind == "optimistic_search":
+                x = OptimisticSubsetSearch(splits, **options).fit_transform(x, y)
+            else:
+                searches.append(partial(SubsetSearch, **options))
+
+        def make_steps() -> tuple[list[Any], Any]:
+            steps = [make() for make in searches] + features.transformers(extracted)
+            return steps, classifier and classifier.make()
+
+        folds = cross_predict(make_steps, x, y, splits)
         context.store.write(self.unit, datasets.of_scores(extracted, classes, y, splits, folds))

@@ -50,6 +50,13 @@ GPUEMD_INLINE int extremum_at(const Steps* steps, int turn) {
   return (last_move(steps, turn) + 1 + turn) / 2;
 }
 
+// Writes the extrema of a word's turns, and returns the list's new end.
+GPUEMD_INLINE int* append_extrema(int* list, u32 turns, int word, const Steps* steps) {
+  for (; turns; turns &= turns - 1)
+    *list++ = extremum_at(steps, word * kWordBits + lowest_bit(turns));
+  return list;
+}
+
 // Zero crossings that end in a word, from the mask of the samples that are positive.
 GPUEMD_INLINE int crossings_in_word(const u32* positive, int word, int n_times) {
   const u32 before = word > 0 ? positive[word - 1] >> 31 : positive[0] & 1u;

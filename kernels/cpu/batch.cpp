@@ -3,6 +3,7 @@
 
 #include <memory>
 
+#include "cpu/local_mean.hpp"
 #include "cpu/sift.hpp"
 
 namespace gpuemd::cpu {
@@ -42,6 +43,12 @@ void run(const Sifting<Real>& job, int n_threads, Cancellation& cancellation) {
   }
 }
 
+template <class Real>
+void run(const Demodulation<Real>& job, int n_threads, Cancellation& cancellation) {
+  Team team(int(std::min<i64>(n_threads, job.n_signals)), cancellation);
+  team.for_each(job.n_signals, [&](i64 signal, int) { demodulate(job, signal, team); });
+}
+
 template <class Real> void run(const Noise<Real>& job, int n_threads, Cancellation& cancellation) {
   const i64 n_rows = job.n_draws * job.n_channels;
   Team team(int(std::min<i64>(n_threads, n_rows)), cancellation);
@@ -59,6 +66,8 @@ template <class Real> void run(const Noise<Real>& job, int n_threads, Cancellati
 
 template void run(const Sifting<float>&, int, Cancellation&);
 template void run(const Sifting<double>&, int, Cancellation&);
+template void run(const Demodulation<float>&, int, Cancellation&);
+template void run(const Demodulation<double>&, int, Cancellation&);
 template void run(const Noise<float>&, int, Cancellation&);
 template void run(const Noise<double>&, int, Cancellation&);
 

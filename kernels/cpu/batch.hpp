@@ -21,6 +21,17 @@ template <class Real> struct Sifting {
   bool* converged;
 };
 
+// Local mean decomposition. Arrays are as in Sifting; the residue holds the input at first.
+template <class Real> struct Demodulation {
+  i64 n_signals;
+  int n_channels, n_times, n_rows, max_iterations;
+  double tolerance;
+  const Real* floor;
+  Real *envelopes, *functions, *residue;
+  i64 *n_functions, *n_iterations;
+  bool* converged;
+};
+
 template <class Real> struct Noise {
   i64 n_draws;
   int n_channels, n_times;
@@ -31,6 +42,7 @@ template <class Real> struct Noise {
 };
 
 template <class Real> void run(const Sifting<Real>&, int n_threads, Cancellation&);
+template <class Real> void run(const Demodulation<Real>&, int n_threads, Cancellation&);
 template <class Real> void run(const Noise<Real>&, int n_threads, Cancellation&);
 
 }  // namespace gpuemd::cpu

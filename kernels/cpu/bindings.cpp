@@ -41,6 +41,19 @@ void sift(Array<const Real, 3> x, Array<const Real, 1> floor, Array<const Real, 
 }
 
 template <class Real>
+void demodulate(Array<const Real, 1> floor, double tolerance, int max_iterations,
+                Array<Real, 4> envelopes, Array<Real, 4> functions, Array<Real, 3> residue,
+                Array<i64, 1> n_functions, Array<i64, 1> n_iterations, Array<bool, 1> converged,
+                int n_threads) {
+  run_interruptibly(
+      Demodulation<Real>{i64(residue.shape(0)), int(residue.shape(1)), int(residue.shape(2)),
+                         int(functions.shape(0)), max_iterations, tolerance, floor.data(),
+                         envelopes.data(), functions.data(), residue.data(), n_functions.data(),
+                         n_iterations.data(), converged.data()},
+      n_threads);
+}
+
+template <class Real>
 void noise(u32 seed_low, u32 seed_high, Array<const u32, 1> signal, Array<const u32, 1> member,
            Array<Real, 3> out, int n_threads) {
   run_interruptibly(
@@ -67,6 +80,7 @@ bool has_avx2() {
 GPUEMD_DEFINE_MODULE(GPUEMD_MODULE, m) {
   using namespace gpuemd::cpu;
   m.def("sift", sift<double>).def("sift", sift<float>);
+  m.def("demodulate", demodulate<double>).def("demodulate", demodulate<float>);
   m.def("noise", noise<double>).def("noise", noise<float>);
   m.def("has_avx2", has_avx2);
 }

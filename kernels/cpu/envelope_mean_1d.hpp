@@ -16,7 +16,9 @@ template <class Real> class EnvelopeMean1d {
   using Samples = Signal<Real, Real>;
 
   explicit EnvelopeMean1d(const Samples& x)
-      : spline_(x.n_times), upper_(Tile::capacity(x.n_times) + kStroke), lower_(upper_.size()) {}
+      : spline_(x.n_times),
+        upper_(Tile::capacity(x.n_times) + kMaxStrokes * kStroke),
+        lower_(upper_.size()) {}
 
   // Writes the mean. Under Rilling's rule, returns the score of all samples.
   i64 compute(const Samples& x, const Extrema& extrema, Tile tile, Samples& mean,
@@ -35,25 +37,27 @@ template <class Real> class EnvelopeMean1d {
   }
 
  private:
-  // Each piece is painted in whole strokes, and the next one paints over the excess. Most pieces
-  // of a fast IMF take one stroke, so the loop over them rarely mispredicts.
-  static constexpr int kStroke = 2 * kLanes<Real>;
+  // Each piece is painted in whole strokes, and the next one paints over the excess. It gets as
+  // many strokes as nearly any piece needs, since a loop that stopped in time would mispredict.
+  static constexpr int kStroke = 2 * kLanes<Real>, kMaxStrokes = 6;
 
   void paint(const Samples& x, const Knots& knots, Tile tile, Real* out) {
     spline_.choose(knots, tile, x.n_times);
     spline_.fit(x.group(0));
     const int last = spline_.n_pieces() - 1;
+    const int usual = std::min(3 * x.n_times / (2 * knots.count), kMaxStrokes * kStroke);
     int i = 0;
     while (i < last && spline_.knot(i + 1) <= tile.begin) ++i;
     for (int t = tile.begin; t < tile.end; ++i) {
       const int end = i < last ? std::min(spline_.knot(i + 1), tile.end) : tile.end;
       const Cubic<Real> piece = spline_.piece(i);
       Vector<Real> u = lane_numbers<Real>() + Real(t - spline_.knot(i));
+      const int painted = std::max(end, t + usual);
       do {
         store(out + (t - tile.begin), piece(u));
         store(out + (t - tile.begin) + kLanes<Real>, piece(u + Real(kLanes<Real>)));
         u += Real(kStroke), t += kStroke;
-      } while (t < end);
+      } while (t < painted);
       t = end;
     }
   }

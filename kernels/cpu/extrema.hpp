@@ -5,8 +5,23 @@
 
 #include "common/extrema.hpp"
 #include "common/mirror.hpp"
+#include "cpu/simd.hpp"
 
 namespace gpuemd::cpu {
+
+// Turns of one kind are never neighbours.
+constexpr int kPerByte = 4;
+typedef int Positions __attribute__((vector_size(kPerByte * sizeof(int))));
+
+inline const struct BitPositions {
+  Positions of[256] = {};
+
+  BitPositions() {
+    for (u32 byte = 0; byte < 256; ++byte)
+      for (u32 bits = byte, i = 0; bits && i < kPerByte; bits &= bits - 1)
+        of[byte][i++] = lowest_bit(bits);
+  }
+} kBitPositions;
 
 class Extrema {
  public:
@@ -15,7 +30,7 @@ class Extrema {
 
   // Left uninitialised, so that the pages which a smooth signal never reaches cost nothing.
   explicit Extrema(int n_times)
-      : capacity_(knot_capacity(n_times)), storage_(new int[2 * i64(capacity_)]) {}
+      : capacity_(knot_capacity(n_times) + kPerByte), storage_(new int[2 * i64(capacity_)]) {}
 
   bool has_envelopes() const { return count >= kMinExtrema; }
 
@@ -29,8 +44,13 @@ class Extrema {
       const u32 flat = ~(steps[word].rise | steps[word].fall);
       const bool has_flat_top = (turns.down | turns.up) & (flat << 1 | after_flat);
       after_flat = flat >> 31;
-      maxima = append(maxima, turns.down, word, has_flat_top ? steps : nullptr);
-      minima = append(minima, turns.up, word, has_flat_top ? steps : nullptr);
+      if (has_flat_top) {
+        maxima = append_extrema(maxima, turns.down, word, steps);
+        minima = append_extrema(minima, turns.up, word, steps);
+      } else {
+        maxima = append_turns(maxima, turns.down, word);
+        minima = append_turns(minima, turns.up, word);
+      }
     }
     upper.count = int(maxima - upper.at);
     lower.count = int(minima - lower.at);
@@ -38,10 +58,15 @@ class Extrema {
   }
 
  private:
-  static GPUEMD_INLINE int* append(int* list, u32 turns, int word, const Steps* flat_tops) {
-    for (; turns; turns &= turns - 1) {
-      const int t = word * kWordBits + lowest_bit(turns);
-      *list++ = flat_tops ? extremum_at(flat_tops, t) : t;
+  // With no flat top, a turn is its extremum. Each byte's turns come from a table, and the next
+  // byte overwrites the unused entries: a loop over the bits would mispredict on every word.
+  static GPUEMD_INLINE int* append_turns(int* list, u32 turns, int word) {
+    GPUEMD_UNROLL
+    for (int shift = 0; shift < kWordBits; shift += 8) {
+      const u32 byte = turns >> shift & 0xFF;
+      const Positions positions = kBitPositions.of[byte] + (word * kWordBits + shift);
+      std::memcpy(list, &positions, sizeof positions);
+      list += count_bits(byte);
     }
     return list;
   }

@@ -20,12 +20,6 @@ struct Counts {
   }
 };
 
-GPUEMD_INLINE int* append_extrema(int* list, u32 turns, int word, const Steps* steps) {
-  for (; turns; turns &= turns - 1)
-    *list++ = extremum_at(steps, word * kWordBits + lowest_bit(turns));
-  return list;
-}
-
 // Slots that mirroring left free repeat the outermost knot, which parts them from the envelope.
 GPUEMD_INLINE void fill_spare_slots(const Knots& knots, int* begin, int* end) {
   for (int* slot = begin; slot < knots.at; ++slot) *slot = knots.at[0];

@@ -31,7 +31,9 @@ def test_motor_imagery_reproduces_and_shuffled_labels_do_not(real_data, tmp_path
 
 
 def test_the_demo_finds_what_it_planted(tmp_path):
-    assert "simulated" in gpuemd_command("demo", "--out", tmp_path)
+    output = gpuemd_command("demo", "--out", tmp_path)
+    assert "simulated" in output
+    assert f"Report: {tmp_path}/report.html" in output
     results = gpuemd.open_results(tmp_path / "results.zarr")
     assert results["na_memd/S001"]["accuracy"].values.mean() > 0.75
 

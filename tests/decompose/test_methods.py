@@ -190,3 +190,33 @@ X = eeg_like(2, 50)
 def test_bad_input_is_named(call, error, words):
     with pytest.raises(error, match=words):
         call()
+
+
+def test_st_memd_averages_the_memd_of_delayed_copies(backend):
+    x, options = eeg_like(1, 100), {"n_directions": 6, "max_imfs": 3}
+    copies = gpuemd.memd(np.stack([x[0, lag : lag + 96] for lag in (0, 2, 4)]), **options).imfs
+    result = gpuemd.st_memd(x, 3, 2, backend=backend, **options)
+    assert_close(
+        result.imfs[0, :, 50], (copies[0, :, 50] + copies[1, :, 48] + copies[2, :, 46]) / 3, 1e-9
+    )
+    assert_close(result.imfs[0, :, 0], copies[0, :, 0], 1e-9)
+    assert_close(total(result), x, 1e-13)
+
+
+def test_st_memd_at_its_usual_size_and_at_its_limits():
+    x = 1e-5 * eeg_like(11, 160) + 1
+    assert_close(total(gpuemd.st_memd(x, standardize=True)), x, 1e-14)
+    assert_same(gpuemd.st_memd(x[:2], 1), gpuemd.memd(x[:2]))
+    with pytest.raises(ValueError, match="only 160 samples"):
+        gpuemd.st_memd(x, 30, 6)
+
+
+def test_na_memd_can_leave_an_imf_as_it_is(backend):
+    x = np.stack([np.sin(0.3 * np.arange(96)), eeg_like(96)])[:, None]
+    plain, result = (
+        gpuemd.na_memd(x, 1, n_directions=6, skip_imfs=skip, backend=backend)
+        for skip in (False, True)
+    )
+    assert np.array_equal(result.imfs[0, 0, 0], x[0, 0])
+    assert result.n_imfs[0] == 1 < plain.n_imfs[0]
+    assert np.array_equal(result.imfs[1], plain.imfs[1])

@@ -40,6 +40,11 @@ class _Program:
         header = struct.pack("5q4i2d", *x.shape, len(directions), len(imfs), *rule)
         self._call("sift", header, [x, floor, directions], [imfs, *outputs], n_threads)
 
+    def demodulate(self, floor, tolerance, max_iterations, *rest):
+        *outputs, n_threads = rest
+        header = struct.pack("5qd", *outputs[0].shape, max_iterations, tolerance)
+        self._call("lmd", header, [floor, outputs[2]], outputs, n_threads)
+
     def noise(self, seed_low, seed_high, signal, member, out, n_threads):
         header = struct.pack("3q2I", *out.shape, seed_low, seed_high)
         self._call("noise", header, [signal, member], [out], n_threads)

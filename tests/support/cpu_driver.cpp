@@ -39,6 +39,22 @@ template <class Real> void sift(int n_threads, Cancellation& cancellation) {
   imfs.write(), residue.write(), n_imfs.write(), n_sifts.write(), converged.write();
 }
 
+template <class Real> void lmd(int n_threads, Cancellation& cancellation) {
+  const size_t rows = next<i64>(), n = next<i64>(), channels = next<i64>(), times = next<i64>();
+  const int max_iterations = next<i64>();
+  const double tolerance = next<double>();
+  Buffer<Real> floor{n}, residue{n * channels * times};
+  Buffer<Real> envelopes{rows * residue.size}, functions{rows * residue.size};
+  Buffer<i64> n_functions{n}, n_iterations{n};
+  Buffer<bool> converged{n};
+  run(Demodulation<Real>{i64(n), int(channels), int(times), int(rows), max_iterations, tolerance,
+                         floor.read().get(), envelopes.get(), functions.get(), residue.read().get(),
+                         n_functions.get(), n_iterations.get(), converged.get()},
+      n_threads, cancellation);
+  envelopes.write(), functions.write(), residue.write();
+  n_functions.write(), n_iterations.write(), converged.write();
+}
+
 template <class Real> void noise(int n_threads, Cancellation& cancellation) {
   const size_t n = next<i64>(), channels = next<i64>(), times = next<i64>();
   const Bits seed = next<Bits>();
@@ -51,9 +67,10 @@ template <class Real> void noise(int n_threads, Cancellation& cancellation) {
 }
 
 int main(int, char** argv) {
-  const bool is_noise = argv[1][0] == 'n', is_double = argv[2][0] == '8';
+  const bool is_double = argv[2][0] == '8';
   Cancellation never([] { return false; });
-  const auto job = is_noise ? (is_double ? noise<double> : noise<float>)
-                            : (is_double ? sift<double> : sift<float>);
+  auto job = is_double ? sift<double> : sift<float>;
+  if (argv[1][0] == 'l') job = is_double ? lmd<double> : lmd<float>;
+  if (argv[1][0] == 'n') job = is_double ? noise<double> : noise<float>;
   job(std::atoi(argv[3]), never);
 }

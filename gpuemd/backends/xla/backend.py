@@ -12,9 +12,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from gpuemd._arrays import Array, device_of, library_of, to_jax, to_numpy
-from gpuemd.backends.base import Backend, Modes, Sifting, fit_on_device, seed_words
+from gpuemd.backends.base import (
+    Backend,
+    Demodulation,
+    Modes,
+    Sifting,
+    empty_modes,
+    fit_on_device,
+    seed_words,
+)
 from gpuemd.backends.stop import FIXED_SIFTS, RuleFields, rule_fields
 from gpuemd.backends.xla import noise
+from gpuemd.backends.xla.local_mean import next_function
 from gpuemd.backends.xla.sifting import next_imf
 
 _DIRECTIONS_PER_BLOCK = 8
@@ -46,7 +55,7 @@ class JaxBackend(Backend):
     def sift(self, x: Array, floor: np.ndarray, sifting: Sifting) -> Modes:
         n, arguments = len(x), self.arguments(x, floor, sifting)
         rule, rows = arguments["rule"], list[Array]()
-        n_imfs, n_sifts, converged = np.zeros(n, np.int64), np.zeros(n, np.int64), np.ones(n, bool)
+        *_, n_imfs, n_sifts, converged = empty_modes(floor, 0)
         while len(rows) < sifting.n_rows and x.shape[-1] >= 5:  # or three extrema have no room
             imf, remainder, *counts = next_imf(**arguments)
             has_imf, count = map(to_numpy, counts)
@@ -61,6 +70,23 @@ class JaxBackend(Backend):
         rows += [jnp.zeros_like(remainder)] * (sifting.n_rows - len(rows))
         imfs, residue = _assemble(rows, remainder, n)
         return Modes(imfs, residue, n_imfs, n_sifts, converged)
+
+    def demodulate(self, x: Array, floor: np.ndarray, how: Demodulation) -> tuple[Modes, Array]:
+        limits = x.dtype.type(how.tolerance), np.int32(how.max_iterations)
+        rows, envelopes = list[Array](), list[Array]()
+        *_, n_rows, n_iterations, converged = empty_modes(floor, 0)
+        while len(rows) < how.n_rows and x.shape[-1] >= 5:
+            function, envelope, *counts = next_function(x, floor.astype(x.dtype), *limits)
+            count, has_settled = map(to_numpy, counts)
+            if not count.any():
+                break
+            rows.append(function)
+            envelopes.append(envelope)
+            x, n_rows, n_iterations = x - function, n_rows + (count > 0), n_iterations + count
+            converged &= has_settled
+        unused = [jnp.zeros_like(x)] * (how.n_rows - len(rows))
+        modes = Modes(jnp.stack(rows + unused), x.copy(), n_rows, n_iterations, converged)
+        return modes, jnp.stack(envelopes + unused)
 
     def arguments(self, x: Array, floor: np.ndarray, sifting: Sifting) -> dict[str, Any]:
         """For the first IMF. A batch is padded to a power of two, so as to be compiled seldom."""

@@ -26,7 +26,7 @@ def slot_capacity(n_times: int) -> int:
 
 def find_knots(p: Array) -> Knots:
     last, n_slots = len(p) - 1, slot_capacity(len(p))
-    extrema, count = _find_extrema(p, n_slots)
+    extrema, count = find_extrema(p, n_slots)
 
     # The three of each kind that are nearest to an end, the last repeated where there are fewer.
     nearest = jnp.minimum(jnp.arange(3, dtype=jnp.int32)[None], jnp.maximum(count - 1, 0))
@@ -51,7 +51,7 @@ def find_knots(p: Array) -> Knots:
     return Knots(at, source, piece, count[:, 0])
 
 
-def _find_extrema(p: Array, n_slots: int) -> tuple[Array, Array]:
+def find_extrema(p: Array, n_slots: int) -> tuple[Array, Array]:
     """Maxima and minima, from slot MIRRORED on, and their counts as a column."""
     rise, fall = p[1:] > p[:-1], p[1:] < p[:-1]
     step = jnp.arange(len(rise), dtype=jnp.int32)

@@ -62,7 +62,7 @@ def warm_up() -> None:
     """Start importing what workers need, in a process from which they will be forked.
 
     That goes on while the driver reads the files' headers, and happens once, not once for each
-    worker. The process never touches a device, so a worker still binds its own.
+    worker.
     """
     multiprocessing.set_forkserver_preload(["gpuemd.study.clusters.preload"])
     forkserver.ensure_running()
@@ -75,10 +75,12 @@ def local_pool(
     import dask
     from distributed import Client, Nanny, Scheduler, SpecCluster
 
-    warm_up()
+    # Zarr imports CuPy, which should not happen before a worker is bound to its device.
+    if not gpus:
+        warm_up()
     listen = {"host": "127.0.0.1", **NO_DASHBOARD}
     settings = {
-        "distributed.worker.multiprocessing-method": "forkserver",
+        "distributed.worker.multiprocessing-method": "spawn" if gpus else "forkserver",
         "distributed.worker.profile.enabled": False,
     }
     with (

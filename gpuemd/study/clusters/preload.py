@@ -14,6 +14,6 @@ os.environ.update(ONE_THREAD)
 threadpool_limits(1)  # for NumPy, which is loaded already
 for name in ("distributed", "zarr", "mne.io.edf", "sklearn.svm", "scipy.signal"):
     import_module(name)
-for name in ("study.worker", "decoding", "io.mne_files"):
+for name in ("study.worker", "decoding", "io.formats.mne_files"):
     import_module(f"gpuemd.{name}")
 gc.freeze()  # so that workers go on sharing these pages

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import re
+import struct
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
+from mne.io.constants import FIFF
 
 from gpuemd._checks import UserError
-from gpuemd.io.edf import inspect_edf
-from gpuemd.io.recording import Event, Recording
+from gpuemd.io.formats.edf import inspect_edf
+from gpuemd.io.recording import Event, Recording, from_epochs
 
 # Annotations with which MNE and EEGLAB mark a splice.
 _SPLICES = ("EDGE boundary", "boundary")
@@ -19,10 +23,13 @@ _SPLICES = ("EDGE boundary", "boundary")
 
 def read_with_mne(path: Path) -> Recording:
     raw = _open(path)
+    if isinstance(raw, mne.BaseEpochs):
+        return _from_epochs(path, raw)
     kinds = raw.get_channel_types()
     rows = [i for i, kind in enumerate(kinds) if kind != "stim"]
     if not rows or not raw.n_times:
         raise UserError(f"{path} holds no signal")
+    _check_whole(path, raw)
     events = _annotated(raw) + _triggered(raw, [i for i, k in enumerate(kinds) if k == "stim"])
 
     def load(picked: Sequence[int], start: int, stop: int) -> np.ndarray:
@@ -37,13 +44,23 @@ def read_with_mne(path: Path) -> Recording:
         n_times=int(raw.n_times),
         files=(path, *companions),
         breaks=tuple(sorted(splices)),
+        first_sample=int(raw.first_samp),
         _load=load,
     )
 
 
 def _open(path: Path) -> Any:
+    if path.name.lower().endswith((".fif", ".fif.gz")):
+        if mne.what(path) == "epochs":
+            return mne.read_epochs(path, verbose="error")
+        return mne.io.read_raw_fif(path, verbose="error")
     if path.suffix.lower() not in (".edf", ".bdf"):
-        return mne.io.read_raw(path, verbose="error")
+        try:
+            return mne.io.read_raw(path, verbose="error")
+        except TypeError as error:
+            if "number of trials" not in str(error):
+                raise
+            return mne.read_epochs_eeglab(path, verbose="error")
     # MNE brings slower channels up to the fastest rate, which piece by piece would leave seams.
     preload = inspect_edf(path).has_mixed_rates
     try:
@@ -52,6 +69,48 @@ def _open(path: Path) -> Any:
         if not isinstance(error.__cause__, UnicodeDecodeError):
             raise
         return mne.io.read_raw(path, preload=preload, encoding="latin1", verbose="error")
+
+
+def _check_whole(path: Path, raw: Any) -> None:
+    """MNE reads what there is of a FIF or BrainVision file that was cut short."""
+    if path.suffix.lower() == ".fif" and _ends_early(path):
+        raise UserError(f"{path} is truncated, after {raw.times[-1]:g} s")
+    if path.suffix.lower() == ".vhdr" and (marks := path.with_suffix(".vmrk")).is_file():
+        at = re.findall(r"^Mk\d+=[^,]*,[^,]*,(\d+)", marks.read_text("latin-1"), re.M)
+        if (last := max(map(int, at), default=0)) > raw.n_times + 1:
+            raise UserError(
+                f"{path} is truncated: it has {raw.n_times} samples, and a marker at {last}"
+            )
+    raw.get_data([0], raw.n_times - 1, verbose="error")
+
+
+def _ends_early(path: Path) -> bool:
+    """Whether the chain of a FIF file's tags leaves a block open."""
+    depth, size = 0, path.stat().st_size
+    with path.open("rb") as file:
+        while len(tag := file.read(16)) == 16:
+            kind, _, length, following = struct.unpack(">4i", tag)
+            depth += (kind == FIFF.FIFF_BLOCK_START) - (kind == FIFF.FIFF_BLOCK_END)
+            if following < 0 or not 0 <= length <= size or 0 < following < file.tell():
+                break
+            file.seek(following or file.tell() + length)
+    return depth > 0
+
+
+def _from_epochs(path: Path, epochs: Any) -> Recording:
+    rows = [i for i, kind in enumerate(epochs.get_channel_types()) if kind != "stim"]
+    names, sfreq = {code: str(name) for name, code in epochs.event_id.items()}, epochs.info["sfreq"]
+    labels, zeros = (
+        [names[code] for code in epochs.events[:, 2]],
+        [round(-epochs.tmin * sfreq)] * len(epochs),
+    )
+    channels, data = (
+        [epochs.ch_names[i] for i in rows],
+        list(epochs.get_data(rows, verbose="error")),
+    )
+    recording = from_epochs(path, data, float(sfreq), channels, labels, zeros)
+    samples = path.with_suffix(".fdt")
+    return replace(recording, files=(path, samples)) if samples.exists() else recording
 
 
 def _annotated(raw: Any) -> list[Event]:

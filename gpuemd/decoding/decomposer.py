@@ -1,0 +1,79 @@
+"""Decomposition as a step of a pipeline."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from gpuemd._checks import check_integer, check_option
+from gpuemd.decoding._base import TrialTransformer
+from gpuemd.decompose.catalogue import make_method, signal_indices
+from gpuemd.decompose.run import decompose, warn_of_unsettled
+
+
+class Decomposer(TrialTransformer):
+    """Decomposes trials (trial, channel, time), and keeps or sums chosen IMFs. It learns nothing.
+
+    A trial's noise depends on its samples and not on its place, so it gets the same IMFs in every
+    split. To decompose once for all splits, transform first and cross-validate the rest.
+
+    Parameters
+    ----------
+    method : str
+        The name of one of gpuemd's methods.
+    imfs : list of int, optional
+        Counted from 1. By default the first floor(log2(time)) - 1.
+    combine : "sum", "stack" or "keep"
+        The result is (trial, channel, time), (trial, channel x imf, time) or
+        (trial, channel, imf, time), which the IMF selectors take.
+    options : dict, optional
+        The method's other arguments, such as ``{"noise_std": 0.1}``.
+    backend, n_threads
+        As for the methods.
+    """
+
+    _needs_labels = False
+    _takes_complex = True
+
+    def __init__(
+        self,
+        method: str = "na_memd",
+        imfs: Sequence[int] | None = None,
+        combine: str = "sum",
+        options: dict[str, Any] | None = None,
+        backend: str = "auto",
+        n_threads: int | None = None,
+    ) -> None:
+        self.method = method
+        self.imfs = imfs
+        self.combine = combine
+        self.options = options
+        self.backend = backend
+        self.n_threads = n_threads
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        X = self._validate(X, "trial, channel, time", is_fitting=True)
+        check_option("combine", self.combine, ("sum", "stack", "keep"))
+        n_rows = (self.options or {}).get("max_imfs") or max(1, X.shape[-1].bit_length() - 2)
+        self.imfs_ = list(range(1, n_rows + 1) if self.imfs is None else self.imfs)
+        for number in self.imfs_ or [0]:
+            check_integer("each of imfs", number, at_least=1)
+        # Slower IMFs do not change faster ones, so they are never sifted.
+        self._method, self._dtype = make_method(
+            self.method, {**(self.options or {}), "max_imfs": max(self.imfs_)}
+        )
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        X = self._validate(X, "trial, channel, time", is_fitting=False)
+        numbers = np.array([zlib.crc32(trial.tobytes()) for trial in X])
+        index = signal_indices(self._method, numbers, X.shape[1]) % 2**32
+        result = decompose(self._method, X, self.backend, self._dtype, self.n_threads, index)[0]
+        warn_of_unsettled(result, "sifts or iterations", stacklevel=3)
+        imfs = result.imfs[:, :, np.subtract(self.imfs_, 1)]
+        if self.combine == "stack":
+            return imfs.reshape(len(X), -1, X.shape[-1])
+        return imfs.sum(axis=2) if self.combine == "sum" else imfs

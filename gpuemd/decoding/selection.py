@@ -1,0 +1,178 @@
+"""Choosing IMFs (trial, channel, imf, time), to hand their sum on."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from sklearn.model_selection import StratifiedKFold
+
+from gpuemd._checks import check_integer, check_number
+from gpuemd.decoding._base import TrialTransformer
+from gpuemd.decoding.covariance import adjoint, covariances, shrink, traces
+from gpuemd.decoding.csp import log_shares
+from gpuemd.decoding.evaluation import Split
+from gpuemd.features import band_power
+
+_IMFS = "trial, channel, imf, time"
+_VALUES_AT_ONCE = 2**21
+
+
+def has_band_power(
+    imfs: np.ndarray, sfreq: float, band: tuple[float, float], share: float
+) -> np.ndarray:
+    """(..., imf, 1): whether an IMF has at least `share` of its power in `band`."""
+    check_number("share", share, at_least=0, at_most=1)
+    return band_power(imfs, sfreq, [band], relative=True) >= share
+
+
+class BandPowerSelector(TrialTransformer):
+    """Sums, in each trial and channel, the IMFs with at least `share` of their power in `band`.
+
+    The defaults are those of Davies and James. It learns nothing.
+    """
+
+    _needs_labels = False
+
+    def __init__(
+        self, sfreq: float, band: tuple[float, float] = (8, 13), share: float = 0.05
+    ) -> None:
+        self.sfreq = sfreq
+        self.band = band
+        self.share = share
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        self._validate(X, _IMFS, is_fitting=True)
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        X = self._validate(X, _IMFS, is_fitting=False)
+        return np.sum(X * has_band_power(X, self.sfreq, self.band, self.share), axis=2)
+
+
+def cross_covariances(imfs: np.ndarray) -> np.ndarray:
+    """(trial, channel, imf, channel, imf). Any subset's covariance is a sum of its blocks."""
+    n_trials, n_channels, n_rows, n_times = imfs.shape
+    flat = covariances(imfs.reshape(n_trials, n_channels * n_rows, n_times))
+    return flat.reshape(n_trials, n_channels, n_rows, n_channels, n_rows)
+
+
+class SubsetSearch(TrialTransformer):
+    """Tries every subset of IMFs on the training trials, and sums the best.
+
+    A subset's score is the cross-validated accuracy of CSP with linear discriminant analysis,
+    which can be worked out for all subsets at once. Of equal ones the smallest wins.
+
+    Parameters
+    ----------
+    max_size : int
+        The most IMFs in a subset. Five of thirteen make 2,379 subsets.
+    n_pairs : int
+        Of the CSP that scores them.
+    n_folds : int
+        Of the cross-validation within the training trials.
+    precomputed : bool
+        Take `cross_covariances`, and give the covariance of the sum.
+
+    Attributes
+    ----------
+    imfs_ : tuple of int
+        The chosen ones, counted from 1.
+    subsets_, scores_
+        All that were tried.
+    """
+
+    def __init__(
+        self, max_size: int = 5, n_pairs: int = 2, n_folds: int = 4, precomputed: bool = False
+    ) -> None:
+        self.max_size = max_size
+        self.n_pairs = n_pairs
+        self.n_folds = n_folds
+        self.precomputed = precomputed
+
+    def fit(self, X: Any, y: Any) -> Self:
+        check_integer("max_size", self.max_size, at_least=1)
+        check_integer("n_pairs", self.n_pairs, at_least=1)
+        X = self._validate(X, self._axes, is_fitting=True)
+        index, n_rows = self._classes(y, len(X)), X.shape[2]
+        sizes = range(1, min(self.max_size, n_rows) + 1)
+        self.subsets_ = [s for n in sizes for s in itertools.combinations(range(1, n_rows + 1), n)]
+        masks = np.array([np.isin(np.arange(1, n_rows + 1), s) for s in self.subsets_], float)
+
+        blocks = (X if self.precomputed else cross_covariances(X)).transpose(2, 4, 0, 1, 3)
+        shape, blocks = blocks.shape[2:], blocks.reshape(n_rows**2, -1)
+        splits, scores = self._splits(index), []
+        for some in np.array_split(
+            masks, min(len(masks), len(masks) * blocks.shape[1] // _VALUES_AT_ONCE + 1)
+        ):
+            weights = (some[:, :, None] * some[:, None, :]).reshape(len(some), -1)
+            matrices = (weights @ blocks).reshape(len(some), *shape)
+            scores.append(_accuracies(matrices / traces(matrices), index, splits, self.n_pairs))
+        self.scores_ = np.concatenate(scores)
+        self.imfs_ = self.subsets_[int(self.scores_.argmax())]
+        return self
+
+    def transform(self, X: Any) -> np.ndarray:
+        X, rows = self._validate(X, self._axes, is_fitting=False), np.subtract(self.imfs_, 1)
+        summed = X[:, :, rows].sum(axis=2)
+        return summed[..., rows].sum(axis=-1) if self.precomputed else summed
+
+    @property
+    def _axes(self) -> str:
+        return "trial, channel, imf, channel, imf" if self.precomputed else _IMFS
+
+    def _splits(self, y: np.ndarray) -> Sequence[Split]:
+        # Not shuffled, so that neighbouring segments of one trial mostly stay together.
+        return list(StratifiedKFold(min(self.n_folds, np.bincount(y).min())).split(y, y))
+
+
+class OptimisticSubsetSearch(SubsetSearch):
+    """The papers' way: the subset is chosen by the very test trials that then score it.
+
+    Fit it on all trials, with the `splits` (training, test) of the evaluation. Its accuracy is
+    above chance even for shuffled labels, so use it only to compare with published figures.
+    """
+
+    def __init__(
+        self,
+        splits: Sequence[Split],
+        max_size: int = 5,
+        n_pairs: int = 2,
+        precomputed: bool = False,
+    ) -> None:
+        super().__init__(max_size, n_pairs, precomputed=precomputed)
+        self.splits = splits
+
+    def _splits(self, y: np.ndarray) -> Sequence[Split]:
+        return self.splits
+
+
+def _accuracies(
+    matrices: np.ndarray, y: np.ndarray, splits: Sequence[Split], n_pairs: int
+) -> np.ndarray:
+    """For each subset of `matrices` (subset, trial, channel, channel), which have unit trace."""
+    n_subsets, n_trials, n_channels, _ = matrices.shape
+    flat, n = matrices.reshape(n_subsets, n_trials, -1), max(1, min(n_pairs, n_channels // 2))
+    right = np.zeros(n_subsets)
+    for train, test in splits:
+        members = (y == np.arange(y.max() + 1)[:, None]) * np.isin(np.arange(n_trials), train)
+        averaging = members / np.maximum(1, members.sum(axis=1, keepdims=True))  # (class, trial)
+        means = shrink((averaging @ flat).reshape(n_subsets, -1, n_channels, n_channels), 1e-6)
+        white = np.linalg.inv(np.linalg.cholesky(means.sum(axis=1, keepdims=True)))
+        targets = means[:, :1] if len(averaging) == 2 else means
+        filters = (adjoint(np.linalg.eigh(white @ targets @ adjoint(white))[1]) @ white)[
+            ..., np.r_[:n, -n:0], :
+        ]
+        outer = (filters[..., :, None] * filters[..., None, :]).reshape(
+            n_subsets, -1, n_channels**2
+        )
+        features = log_shares(flat @ adjoint(outer))  # (subset, trial, feature)
+
+        centres = averaging @ features
+        spread = (features - centres[:, y])[:, train]
+        slopes = adjoint(np.linalg.solve(shrink(adjoint(spread) @ spread, 0.05), adjoint(centres)))
+        votes = features[:, test] @ adjoint(slopes) - np.sum(slopes * centres, axis=-1)[:, None] / 2
+        right = right + np.mean(votes.argmax(axis=-1) == y[test], axis=1)
+    return right / len(splits)

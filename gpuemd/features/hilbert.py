@@ -1,0 +1,142 @@
+"""Instantaneous amplitude, phase and frequency, and the spectra made of them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuemd._arrays import Array, move_beside, namespace
+from gpuemd._checks import check_fits_memory, check_option
+from gpuemd.decompose.quadrature import cycles_per_sample, direct_phase
+from gpuemd.features._common import bin_centres, bin_sums, feature, merge_last, ratio
+
+
+class Instantaneous(NamedTuple):
+    amplitude: Array
+    phase: Array  # radians, from -pi to pi
+    frequency: Array  # Hz; negative where an IMF is not narrow-band
+
+
+class HilbertSpectrum(NamedTuple):
+    values: Array
+    frequencies: np.ndarray  # the bins' centres, in Hz
+    outside: Array  # what had a negative frequency, or one above the last bin
+
+
+def analytic_signal(x: Array) -> Array:
+    xp, n = namespace(x), x.shape[-1]
+    gain = np.zeros(n)
+    gain[: n // 2 + 1] += 1
+    gain[1 : (n + 1) // 2] += 1
+    return xp.fft.ifft(xp.fft.fft(x) * move_beside(gain, x))
+
+
+@feature(1)
+def instantaneous(imfs: Any, sfreq: float, method: str = "hilbert") -> Instantaneous:
+    """Amplitude, phase and frequency of narrow-band signals (..., time).
+
+    `method` is "hilbert"; "normalized", which takes the envelope out first, so that a quickly
+    changing amplitude does not show as frequency; or "quadrature", the arc cosine of that
+    normalised signal, which is the most local and the noisiest.
+    """
+    check_option("method", method, ("hilbert", "normalized", "quadrature"))
+    xp = namespace(imfs)
+    if method == "hilbert":
+        analytic = analytic_signal(imfs)
+        amplitude, phase = xp.abs(analytic), xp.angle(analytic)
+    else:
+        amplitude = _envelope(imfs)
+        for _ in range(2):
+            amplitude = amplitude * _envelope(ratio(imfs, amplitude))
+        fm = ratio(imfs, amplitude)
+        phase = direct_phase(fm) if method == "quadrature" else xp.angle(analytic_signal(fm))
+    return Instantaneous(amplitude, phase, sfreq * cycles_per_sample(phase))
+
+
+def _envelope(x: Array) -> Array:
+    """Straight lines through the peaks of |x|, each peak's height found between the samples."""
+    xp, n = namespace(x), x.shape[-1]
+    size = xp.abs(x)
+    before, here, after = (
+        a * xp.sign(x[..., 1:-1]) for a in (x[..., :-2], x[..., 1:-1], x[..., 2:])
+    )
+    inner = [(0, 0)] * (x.ndim - 1) + [(1, 1)]
+    is_peak = xp.pad((here > xp.abs(before)) & (here >= xp.abs(after)), inner)
+    height = xp.pad(here + ratio((after - before) ** 2, 8 * (2 * here - before - after)), inner)
+
+    time, passed = xp.arange(n), xp.cumsum(is_peak, axis=-1)
+    peaks, last = (
+        xp.sort(xp.where(is_peak, time, n - 1), axis=-1),
+        xp.maximum(passed[..., -1:] - 1, 0),
+    )
+    left = xp.take_along_axis(peaks, xp.maximum(passed - 1, 0), axis=-1)
+    right = xp.take_along_axis(peaks, xp.minimum(passed, last), axis=-1)
+    low, high = (xp.take_along_axis(height, at, axis=-1) for at in (left, right))
+    return xp.maximum(low + (high - low) * ratio(1.0 * (time - left), right - left), size)
+
+
+@feature(2)
+def hilbert_spectrum(
+    imfs: Any,
+    sfreq: float,
+    resolution: float = 1.0,
+    *,
+    max_frequency: float | None = None,
+    quantity: str = "energy",
+    method: str = "hilbert",
+    average: int | None = None,
+) -> HilbertSpectrum:
+    """The Hilbert-Huang spectrum (..., frequency, time) of IMFs (..., imf, time).
+
+    IMFs that meet in a bin of `resolution` Hz add their `quantity`: "energy", the squared
+    amplitude, or "amplitude". `average` names a leading axis, such as that of trials, to take the
+    mean over without making each of its spectra.
+    """
+    values, frequency = _cells(imfs, sfreq, quantity, method)
+    if average is not None:
+        if not 0 <= average < imfs.ndim - 2:
+            raise ValueError(f"average must be a leading axis of shape {imfs.shape}, got {average}")
+        values, frequency = (
+            _join_imfs(a, average) for a in (values / imfs.shape[average], frequency)
+        )
+    return over_time(values, frequency, bin_centres(sfreq, resolution, max_frequency))
+
+
+def _join_imfs(a: Array, axis: int) -> Array:
+    xp = namespace(a)
+    return xp.swapaxes(merge_last(xp.moveaxis(xp.swapaxes(a, -1, -2), axis, -1)), -1, -2)
+
+
+def over_time(values: Array, frequency: Array, centres: np.ndarray) -> HilbertSpectrum:
+    """Cells (..., imf, time) as (..., frequency, time)."""
+    xp = namespace(values)
+    n_bytes = 8 * math.prod(values.shape[:-2]) * values.shape[-1] * len(centres)
+    check_fits_memory("The spectrum", n_bytes, "Use a coarser resolution, or an average.")
+    values, frequency = (xp.swapaxes(a, -1, -2) for a in (values, frequency))
+    sums, outside = bin_sums(values, frequency, centres[1], len(centres))
+    return HilbertSpectrum(xp.swapaxes(sums, -1, -2), centres, outside)
+
+
+@feature(2)
+def marginal_spectrum(
+    imfs: Any,
+    sfreq: float,
+    resolution: float = 1.0,
+    *,
+    max_frequency: float | None = None,
+    quantity: str = "energy",
+    method: str = "hilbert",
+) -> HilbertSpectrum:
+    """The mean of `hilbert_spectrum` over time, (..., frequency), found without making it."""
+    values, frequency = map(merge_last, _cells(imfs, sfreq, quantity, method))
+    centres = bin_centres(sfreq, resolution, max_frequency)
+    sums, outside = bin_sums(values / imfs.shape[-1], frequency, resolution, len(centres))
+    return HilbertSpectrum(sums, centres, outside)
+
+
+def _cells(imfs: Array, sfreq: float, quantity: str, method: str) -> tuple[Array, Array]:
+    check_option("quantity", quantity, ("energy", "amplitude"))
+    amplitude, _, frequency = instantaneous(imfs, sfreq, method)
+    return amplitude**2 if quantity == "energy" else amplitude, frequency

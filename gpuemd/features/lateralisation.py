@@ -1,0 +1,86 @@
+"""The asymmetry ratio |P1 - P2| / (P1 + P2) of two channels' power (Park et al., 2011)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from gpuemd._arrays import Array, namespace
+from gpuemd.features._common import (
+    Bands,
+    band_sums,
+    bin_centres,
+    bin_sums,
+    feature,
+    merge_last,
+    pair_matrix,
+    ratio,
+)
+from gpuemd.features.hilbert import Instantaneous, instantaneous
+from gpuemd.features.spectra import power_spectrum
+
+
+@feature(2, 2)
+def asymmetry(
+    a: Any,
+    b: Any,
+    sfreq: float,
+    bands: Bands | None = None,
+    *,
+    resolution: float = 1.0,
+    aligned: bool = True,
+) -> Array:
+    """From IMFs (..., imf, time): (..., band), or without `bands` at 0, `resolution`, ... Hz.
+
+    Power is the square of the marginal amplitude spectrum. `aligned` IMFs, of BEMD or MEMD, are
+    both entered at their mean frequency; pass False for two separate EMDs.
+    """
+    if aligned and a.shape != b.shape:
+        raise ValueError(f"aligned IMFs must have one shape, got {a.shape} and {b.shape}")
+    return _of_imfs(
+        instantaneous(a, sfreq), instantaneous(b, sfreq), sfreq, bands, resolution, aligned
+    )
+
+
+@feature(1, 1)
+def periodogram_asymmetry(a: Any, b: Any, sfreq: float, bands: Bands | None = None) -> Array:
+    """From signals (..., time): (..., band), or without `bands` at the Fourier frequencies."""
+    (first, frequencies), (second, _) = (power_spectrum(x, sfreq, "bartlett") for x in (a, b))
+    return _of_powers([first, second], frequencies, bands, sfreq)
+
+
+@feature(3)
+def asymmetry_matrix(imfs: Any, sfreq: float, bands: Bands, *, resolution: float = 1.0) -> Array:
+    """(..., band, channel, channel) of one MEMD's IMFs (..., channel, imf, time)."""
+    channels = [instantaneous(imfs[..., c, :, :], sfreq) for c in range(imfs.shape[-3])]
+
+    def measure(i: int, j: int) -> Array:
+        return _of_imfs(channels[i], channels[j], sfreq, bands, resolution, aligned=True)
+
+    return pair_matrix(len(channels), measure, diagonal=0)
+
+
+def _of_imfs(
+    a: Instantaneous,
+    b: Instantaneous,
+    sfreq: float,
+    bands: Bands | None,
+    resolution: float,
+    aligned: bool,
+) -> Array:
+    centres, powers = bin_centres(sfreq, resolution), []
+    for one in (a, b):
+        frequency = (a.frequency + b.frequency) / 2 if aligned else one.frequency
+        marginal, _ = bin_sums(
+            merge_last(one.amplitude), merge_last(frequency), resolution, len(centres)
+        )
+        powers.append(marginal**2)
+    return _of_powers(powers, centres, bands, sfreq)
+
+
+def _of_powers(
+    powers: list[Array], frequencies: np.ndarray, bands: Bands | None, sfreq: float
+) -> Array:
+    a, b = powers if bands is None else (band_sums(p, frequencies, bands, sfreq) for p in powers)
+    return ratio(namespace(a).abs(a - b), a + b)

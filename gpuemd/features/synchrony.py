@@ -1,0 +1,97 @@
+"""Phase synchrony of two channels' IMFs (..., imf, time), which one decomposition has aligned."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from gpuemd._arrays import Array, namespace
+from gpuemd._checks import check_integer, check_number
+from gpuemd.features._common import Bands, bin_centres, check_bands, feature, pair_matrix, ratio
+from gpuemd.features.hilbert import HilbertSpectrum, Instantaneous, instantaneous, over_time
+
+
+@feature(2, 2)
+def phase_coherence(a: Any, b: Any, window: int = 100, gate: float = 0.01) -> Array:
+    """(..., imf, time): one minus the entropy of the phase difference, over its greatest value.
+
+    The entropy is that of `window` samples around each one: 1 is locked, and 0 is uniform. The
+    value is zero where either IMF's squared amplitude is below `gate` times its channel's power.
+    """
+    return _coherence(*_gated_pair(a, b, 1.0, gate), window)
+
+
+@feature(2, 2)
+def synchrony_spectrogram(
+    a: Any, b: Any, sfreq: float, resolution: float = 1.0, *, window: int = 100, gate: float = 0.01
+) -> HilbertSpectrum:
+    """`phase_coherence` as (..., frequency, time), at the mean frequency of the two IMFs."""
+    first, second = _gated_pair(a, b, sfreq, gate)
+    frequency = (first.frequency + second.frequency) / 2
+    return over_time(_coherence(first, second, window), frequency, bin_centres(sfreq, resolution))
+
+
+@feature(2, 2)
+def band_synchrony(
+    a: Any, b: Any, sfreq: float, bands: Bands, *, window: int = 100, gate: float = 0.01
+) -> Array:
+    """(..., band): the spectrogram summed over each band, and averaged over time."""
+    return _in_bands(*_gated_pair(a, b, sfreq, gate), sfreq, bands, window)[0] / a.shape[-1]
+
+
+@feature(3)
+def synchrony_matrix(
+    imfs: Any, sfreq: float, bands: Bands, *, window: int = 100, gate: float = 0.01
+) -> Array:
+    """(..., band, channel, channel) of one MEMD's IMFs (..., channel, imf, time).
+
+    An entry is the mean coherence of the samples whose frequency is in the band.
+    """
+    channels = [_gated(imfs[..., c, :, :], sfreq, gate) for c in range(imfs.shape[-3])]
+
+    def measure(i: int, j: int) -> Array:
+        return ratio(*_in_bands(channels[i], channels[j], sfreq, bands, window))
+
+    return pair_matrix(len(channels), measure, diagonal=1)
+
+
+def _gated(imfs: Array, sfreq: float, gate: float) -> Instantaneous:
+    """With the amplitude set to zero where it is below the gate."""
+    check_number("gate", gate, at_least=0)
+    xp, found = namespace(imfs), instantaneous(imfs, sfreq)
+    power = xp.var(imfs.sum(axis=-2), axis=-1)[..., None, None]
+    return found._replace(amplitude=xp.where(found.amplitude**2 < gate * power, 0, found.amplitude))
+
+
+def _gated_pair(
+    a: Array, b: Array, sfreq: float, gate: float
+) -> tuple[Instantaneous, Instantaneous]:
+    if a.shape != b.shape:
+        raise ValueError(f"a and b must have one shape, got {a.shape} and {b.shape}")
+    return _gated(a, sfreq, gate), _gated(b, sfreq, gate)
+
+
+def _coherence(a: Instantaneous, b: Instantaneous, window: int) -> Array:
+    xp, n = namespace(a.phase), a.phase.shape[-1]
+    check_integer("window", window, at_least=3, at_most=n)
+    n_bins = round(math.exp(0.626 + 0.4 * math.log(window - 1)))
+    # A bin is centred on zero, so that signals in phase do not straddle two.
+    bins = xp.rint((a.phase - b.phase) * (n_bins / (2 * math.pi))) % n_bins
+    start = xp.clip(xp.arange(n) - window // 2, 0, n - window)  # at the ends it stays inside
+    entropy = 0.0
+    for i in range(n_bins):  # running counts, so the window's length costs nothing
+        counts = xp.pad(xp.cumsum(bins == i, axis=-1), [(0, 0)] * (bins.ndim - 1) + [(1, 0)])
+        share = (counts[..., start + window] - counts[..., start]) / window
+        entropy = entropy - share * xp.log(xp.where(share > 0, share, 1))
+    return xp.where((a.amplitude > 0) & (b.amplitude > 0), 1 - entropy / math.log(n_bins), 0)
+
+
+def _in_bands(
+    a: Instantaneous, b: Instantaneous, sfreq: float, bands: Bands, window: int
+) -> tuple[Array, Array]:
+    """For each band, the sum of the coherence and the number of samples."""
+    xp, frequency = namespace(a.phase), (a.frequency + b.frequency) / 2
+    coherence, limits = _coherence(a, b, window), check_bands(bands, sfreq).tolist()
+    inside = [(frequency >= low) & (frequency <= high) for low, high in limits]
+    sums = xp.stack([(coherence * mask).sum(axis=(-2, -1)) for mask in inside], axis=-1)
+    return sums, xp.stack([mask.sum(axis=(-2, -1)) for mask in inside], axis=-1)

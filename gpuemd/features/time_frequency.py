@@ -1,0 +1,92 @@
+"""The transforms that Hilbert spectra are compared with, from SciPy and ssqueezepy, on the host."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpuemd._arrays import Array, move_beside, to_numpy
+from gpuemd._checks import UserError, check_number, check_option
+from gpuemd.features._common import Band, feature
+from gpuemd.features.bandpass import check_band
+
+KINDS = ("stft", "morlet", "synchrosqueezed")
+
+_MORLET_CYCLES = 6.0
+
+
+class Spectrogram(NamedTuple):
+    values: Array  # power (..., frequency, time)
+    frequencies: np.ndarray  # Hz, ascending
+
+
+class _Transform(NamedTuple):
+    coefficients: np.ndarray  # (frequency, time)
+    frequencies: np.ndarray
+    invert: Callable[[np.ndarray], np.ndarray]
+
+
+@feature(1)
+def spectrogram(x: Any, sfreq: float, kind: str = "stft", window: float = 0.5) -> Spectrogram:
+    """The power of `x` (..., time) at each sample: "stft", "morlet" or "synchrosqueezed".
+
+    `window` is the length of the STFT's Hamming window, in seconds. The two wavelet transforms
+    need the extra `wavelets`.
+    """
+    powers = []
+    for series in to_numpy(x).reshape(-1, x.shape[-1]):
+        coefficients, frequencies, _ = _transform(series, sfreq, kind, window)
+        order, first = np.argsort(frequencies), (coefficients.shape[-1] - len(series)) // 2
+        powers.append(np.abs(coefficients[order, first : first + len(series)]) ** 2)
+    power = np.reshape(powers, (*x.shape[:-1], *powers[0].shape))
+    return Spectrogram(move_beside(power, x), frequencies[order])
+
+
+@feature(1)
+def spectral_bandpass(
+    x: Any, sfreq: float, band: Band, kind: str = "stft", window: float = 0.5
+) -> Array:
+    """`x` (..., time) rebuilt from the coefficients of `spectrogram` that lie in `band`."""
+    check_band(band, sfreq)
+    rebuilt = []
+    for series in to_numpy(x).reshape(-1, x.shape[-1]):
+        coefficients, frequencies, invert = _transform(series, sfreq, kind, window)
+        rebuilt.append(
+            invert(coefficients * ((frequencies >= band[0]) & (frequencies <= band[1]))[:, None])
+        )
+    return move_beside(np.reshape(rebuilt, x.shape), x)
+
+
+def wavelet_library() -> Any:
+    try:
+        import ssqueezepy
+    except ImportError:
+        raise UserError(
+            "wavelets need ssqueezepy: in gpuemd's folder, run pip install '.[wavelets]'"
+        ) from None
+    return ssqueezepy
+
+
+def _transform(x: np.ndarray, sfreq: float, kind: str, window: float) -> _Transform:
+    check_option("kind", kind, KINDS)
+    if kind == "stft":
+        from scipy.signal import ShortTimeFFT
+
+        check_number("window", window, at_least=3 / sfreq, at_most=len(x) / sfreq)
+        stft = ShortTimeFFT(np.hamming(round(window * sfreq) | 1), 1, sfreq, scale_to="magnitude")
+        return _Transform(stft.stft(x), stft.f, lambda c: stft.istft(c, k1=len(x)))
+
+    # ssqueezepy has absolute thresholds, which EEG in volts would fall below.
+    library, unit = wavelet_library(), x.std() or 1.0
+    wavelet, x = ("morlet", {"mu": _MORLET_CYCLES, "dtype": "float64"}), (x - x.mean()) / unit
+    if kind == "morlet":
+        plain, scales = library.cwt(x, wavelet, "log", nv=16)
+        frequencies = _MORLET_CYCLES * sfreq / (2 * math.pi * scales)
+        return _Transform(
+            unit * plain, frequencies, lambda c: library.icwt(c, wavelet, scales, nv=16)
+        )
+    squeezed, _, frequencies, _ = library.ssq_cwt(x, wavelet, "log", nv=16, fs=sfreq)
+    return _Transform(unit * squeezed, frequencies, lambda c: library.issq_cwt(c, wavelet))

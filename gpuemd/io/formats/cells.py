@@ -1,0 +1,89 @@
+"""Text tables as people save them, as rows of cells."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import re
+import shlex
+from pathlib import Path
+
+from gpuemd._checks import UserError
+
+COMMENT = ("%", "#", "//")
+
+# None stands for runs of white space.
+_DELIMITERS = ("\t", ";", ",", "|", None)
+_NUMBER = re.compile(r"[-+\u2212]?([\d.,'\xa0\u202f]*\d[.,]?([eE][-+]?\d+)?|nan|inf)", re.I)
+
+
+def read_lines(path: Path, encoding: str | None = None) -> list[tuple[int, str]]:
+    """The lines that hold anything, with their numbers."""
+    raw = path.read_bytes()
+    if encoding is None and raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif encoding is None and 0 in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise
+        text = raw.decode("cp1252", "replace")  # a wrong guess can garble names, but no number
+    lines = enumerate(re.split(r"\r*\n|\r", text.lstrip("\ufeff").rstrip("\x1a\0")), start=1)
+    return [(number, line) for number, line in lines if line.strip(' \t;,|"\xa0')]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(delimiter)]
+    if delimiter is None:
+        return shlex.split(line)
+    return [c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+
+
+def find_delimiter(lines: list[str]) -> str | None:
+    """The one that cuts the last lines into the most numbers and the fewest other cells."""
+
+    def merit(delimiter: str | None) -> tuple[float, bool]:
+        rows = [split(line, delimiter) for line in lines[-50:]]
+        cells = [cell for row in rows[len(rows) // 2 :] for cell in row if cell]
+        return round(sum(map(is_number, cells)) / len(cells), 1), len(rows[-1]) > 1
+
+    present = [
+        d
+        for d in _DELIMITERS
+        if sum(len(split(x, d)) > 1 for x in lines[-50:]) > len(lines[-50:]) / 2
+    ]
+    # Only a comma or a space can be part of a cell without quotes.
+    return (
+        present[0]
+        if present and present[0] not in (",", None)
+        else max(present or [None], key=merit)
+    )
+
+
+def decimal_mark(cells: list[str], path: Path) -> str:
+    numbers = [cell for cell in cells if is_number(cell)]
+    for cell in numbers:
+        if "," in cell and "." in cell:
+            return max(",.", key=cell.rindex)
+    with_comma, has_point = [c for c in numbers if "," in c], any("." in c for c in numbers)
+    if not with_comma or any(cell.count(",") > 1 for cell in with_comma):
+        return "."
+    if has_point or all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for cell in with_comma):
+        raise UserError(
+            f"{path}: in {with_comma[0]!r} the comma may mark decimals or thousands; give "
+            "decimal=',' or decimal='.'"
+        )
+    return ","
+
+
+def plain_digits(decimal: str) -> dict[int, str | None]:
+    """A table for `str.translate` that leaves a number as Python reads it."""
+    grouping = ("," if decimal == "." else ".") + "'\xa0\u202f"
+    return {**dict.fromkeys(map(ord, grouping)), ord(decimal): ".", 0x2212: "-"}

@@ -1,0 +1,97 @@
+"""One self-contained page about a store."""
+
+from __future__ import annotations
+
+import base64
+import io
+import json
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from gpuemd.io.contents import Contents, Entry
+from gpuemd.io.export import replacing
+from gpuemd.io.tables import measures_table, scores_table
+from gpuemd.report import plots
+from gpuemd.report.summary import by_dataset, progress, summarise
+from gpuemd.report.sweeps import points_table, sweeps_of
+
+_EXAMPLE_SECONDS, _EXAMPLE_TRIALS, _MAX_EXAMPLES = 10, 20, 8
+
+
+def write_report(contents: Contents, out: Path) -> None:
+    template = jinja2.Template(Path(__file__).with_name("report.html").read_text(), autoescape=True)
+    attributes = contents.store.attributes()
+    page = template.render(
+        name=contents.store.root.name,
+        contents=contents,
+        is_finished=not contents.shortfall(),
+        progress=progress(contents),
+        tables=list(summarise(contents)),
+        results=[(title, _embedded(figure)) for title, figure in _results(contents)],
+        examples=[(title, _embedded(figure)) for title, figure in _examples(contents)],
+        study=json.dumps(_without_unset(attributes.get("study", {})), indent=2, ensure_ascii=False),
+        versions=attributes.get("versions", {}),
+    )
+    with replacing(out) as draft:
+        draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def _without_unset(value: object) -> object:
+    if not isinstance(value, dict):
+        return value
+    return {key: _without_unset(item) for key, item in value.items() if item not in (None, [], {})}
+
+
+def _embedded(figure: Figure) -> str:
+    image = io.BytesIO()
+    with warnings.catch_warnings(action="ignore"):  # of letters that the font lacks
+        figure.savefig(image, format="png", dpi=110)
+    return base64.b64encode(image.getvalue()).decode()
+
+
+def _results(contents: Contents) -> Iterator[tuple[str, Figure]]:
+    scores, measures, sweeps = scores_table(contents), measures_table(contents), sweeps_of(contents)
+    for where, table in by_dataset(scores):
+        if not (plain := table[~table["pipeline"].isin(list(sweeps))]).empty:
+            yield f"Accuracy{where}", plots.plot_accuracy(plain)
+    for name, swept in sweeps.items():
+        for where, table in by_dataset(points_table(measures, scores, name, swept)):
+            for value in ("accuracy", "spectral_overlap"):
+                if value in table and table[value].notna().any():
+                    figure = plots.plot_sweep(
+                        table, swept[0], swept[1] if swept[1:] else None, value
+                    )
+                    yield f"Sweep of {name}{where}: mean {value.replace('_', ' ')}", figure
+
+
+def _examples(contents: Contents) -> Iterator[tuple[str, Figure]]:
+    """The first finished decomposition of each pipeline."""
+    first: dict[tuple[str, str], Entry] = {}
+    for entry, _ in contents.finished("decomposition"):
+        first.setdefault((entry.dataset, entry.pipeline), entry)
+    for entry in list(first.values())[:_MAX_EXAMPLES]:
+        modes = contents.store.read(entry.path, lazy=True)
+        if not modes.sizes.get("imf") or modes.sizes["time"] < 4:
+            continue
+        seen = {
+            "trial": slice(_EXAMPLE_TRIALS),
+            "time": slice(int(_EXAMPLE_SECONDS * modes.sfreq) + 4),
+        }
+        modes = modes.isel({"channel": 0, **seen}).load()
+        swept = [f"{key}={value}" for key, value in entry.point.items()]
+        title = ", ".join(
+            [entry.pipeline, *swept, entry.subject, f"channel {modes['channel'].item()}"]
+        )
+        imfs, residue, start = modes["imfs"].data, modes["residue"].data, float(modes["time"][0])
+        yield (
+            f"{title}: first trial",
+            plots.plot_imfs(imfs[0], modes.sfreq, residue[0], start=start),
+        )
+        yield (
+            f"{title}: spectra, mean of {len(imfs)} trials",
+            plots.plot_imf_spectra(imfs, modes.sfreq),
+        )

@@ -1,0 +1,92 @@
+"""The stages before the features, and what they hand on."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, PositiveInt, model_validator
+
+from gpuemd._table import Table
+from gpuemd.features import butterworth, spectral_bandpass
+from gpuemd.features.bandpass import check_band
+from gpuemd.features.time_frequency import wavelet_library
+from gpuemd.io.recording import find_channels
+
+
+class Signals(NamedTuple):
+    """What features are taken from."""
+
+    imfs: np.ndarray  # (trial, channel, imf, time); without a decomposition, the signal as one row
+    rows: list[int]  # the IMFs' numbers, from 1
+    sfreq: float
+    times: np.ndarray
+    channels: list[str]
+
+    def summed(self) -> np.ndarray:
+        return self.imfs.sum(axis=-2)
+
+    def find(self, names: list[str]) -> list[int]:
+        return find_channels(names, self.channels, "the pipeline")
+
+
+class Bandpass(Table):
+    kind: Literal["butterworth", "stft", "morlet", "synchrosqueezed"] = "butterworth"
+    band: tuple[float, float]
+    order: int = Field(5, ge=1, le=30)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_band(cls, value: Any) -> Any:
+        return {"band": value} if isinstance(value, list | tuple) else value
+
+    def check(self, sfreq: float) -> None:
+        check_band(self.band, sfreq)
+        if self.kind in ("morlet", "synchrosqueezed"):
+            wavelet_library()
+
+    def apply(self, x: np.ndarray, sfreq: float) -> np.ndarray:
+        if self.kind == "butterworth":
+            return butterworth(x, sfreq, self.band, self.order)
+        return spectral_bandpass(x, sfreq, self.band, self.kind)
+
+
+class Select(Table):
+    kind: Literal["fixed", "band_power", "search", "optimistic_search"] = "fixed"
+    imfs: list[PositiveInt] | None = Field(None, min_length=1)
+    channels: list[str] | None = Field(None, min_length=1)
+    band: tuple[float, float] = (8, 13)
+    share: float = Field(0.05, ge=0, le=1)
+    max_size: int = Field(5, ge=1, le=8)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.imfs and len(set(self.imfs)) < len(self.imfs):
+            raise ValueError(f"imfs names an IMF twice: {self.imfs}")
+        given = self.model_dump(exclude_defaults=True)
+        if (self.kind != "band_power" and {"band", "share"} & set(given)) or (
+            not self.searches and "max_size" in given
+        ):
+            raise ValueError("band and share go with kind 'band_power', and max_size with a search")
+        return self
+
+    @property
+    def searches(self) -> bool:
+        return self.kind.endswith("search")
+
+    def apply(self, signals: Signals) -> Signals:
+        """All but a search, which needs labels. An IMF that a signal lacks is zero."""
+        if self.channels:
+            signals = signals._replace(
+                imfs=signals.imfs[:, signals.find(self.channels)], channels=self.channels
+            )
+        if self.imfs:
+            missing = max(0, max(self.imfs) - len(signals.rows))
+            padded = np.pad(signals.imfs, [(0, 0), (0, 0), (0, missing), (0, 0)])
+            signals = signals._replace(imfs=padded[:, :, np.subtract(self.imfs, 1)], rows=self.imfs)
+        if self.kind == "band_power":
+            from gpuemd.decoding.selection import has_band_power
+
+            kept = has_band_power(signals.imfs, signals.sfreq, self.band, self.share)
+            signals = signals._replace(imfs=signals.imfs * kept)
+        return signals

@@ -1,0 +1,145 @@
+// Local mean decomposition: a signal is divided by its local magnitude until that is one. What is
+// left is frequency-modulated, and the product of the magnitudes is its envelope.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <vector>
+
+#include "cpu/batch.hpp"
+#include "cpu/extrema.hpp"
+
+namespace gpuemd::cpu {
+
+// One channel on its way to a product function.
+template <class Real> class Demodulator {
+ public:
+  explicit Demodulator(int n_times)
+      : n_(n_times),
+        fm_(n_),
+        steps_(ceil_div(n_, kWordBits)),
+        extrema_(n_),
+        envelope_(n_),
+        curves_(n_),
+        smoothed_(n_) {}
+
+  // Whether `x` has a product function.
+  bool start(const Real* x, Real floor) {
+    std::copy_n(x, n_, fm_.data());
+    std::fill(envelope_.begin(), envelope_.end(), Real(1));
+    floor_ = floor;
+    return find_extrema();
+  }
+
+  // Returns how far the magnitude was from one, on average.
+  double iterate() {
+    if (!find_extrema()) return 0;
+    const auto [longest, least] = draw_steps();
+    // Three passes of a third of the longest step leave no step flat.
+    for (int pass = 0; pass < 3; ++pass) smooth(longest / 6 + 1);
+    Real* fm = fm_.data();
+    double distance = 0;
+    for (int t = 0; t < n_; ++t) {
+      const double magnitude = std::max(curves_[t][1], least);  // against the sums' rounding
+      fm[t] = Real((fm[t] - curves_[t][0]) / magnitude), envelope_[t] *= Real(magnitude);
+      distance += std::abs(magnitude - 1);
+    }
+    return distance / n_;
+  }
+
+  void extract(Real* function, Real* envelope, Real* remainder) const {
+    for (int t = 0; t < n_; ++t) {
+      envelope[t] = envelope_[t], function[t] = rounded(envelope_[t] * fm_[t]);
+      remainder[t] -= function[t];
+    }
+  }
+
+ private:
+  // The mean and the magnitude, side by side. In double, since they are smoothed by running sums.
+  typedef double Pair __attribute__((vector_size(16)));
+
+  // Steps within the floor count as flat: LMD leaves level stretches that rounding would ripple.
+  bool find_extrema() {
+    for (int word = 0; word < int(steps_.size()); ++word) {
+      Steps found{};
+      for (int bit = 0, t = word * kWordBits + 1; bit < kWordBits && t < n_; ++bit, ++t) {
+        const Real step = (fm_[t] - fm_[t - 1]) * envelope_[t];
+        found.rise |= u32(step > floor_) << bit, found.fall |= u32(step < -floor_) << bit;
+      }
+      steps_[word] = found;
+    }
+    extrema_.find(steps_.data(), int(steps_.size()));
+    return extrema_.has_envelopes();
+  }
+
+  // Half the sum and half the difference of successive extrema; the outermost steps run on to the
+  // ends. Returns the longest step and the least magnitude.
+  std::pair<int, double> draw_steps() {
+    const int *even = extrema_.upper.at, *odd = extrema_.lower.at;
+    if (odd[0] < even[0]) std::swap(even, odd);
+    const auto at = [&](int i) { return (i % 2 ? odd : even)[i / 2]; };
+    int longest = 0;
+    double least = INFINITY;
+    for (int i = 0, t = 0; i + 1 < extrema_.count; ++i) {
+      const double left = fm_[at(i)], right = fm_[at(i + 1)];
+      const Pair step = {(left + right) / 2, std::abs(left - right) / 2};
+      for (const int end = i + 2 < extrema_.count ? at(i + 1) : n_; t < end; ++t) curves_[t] = step;
+      longest = std::max(longest, at(i + 1) - at(i)), least = std::min(least, step[1]);
+    }
+    return {longest, least};
+  }
+
+  // A moving average over `reach` samples on either side, the end values repeated.
+  void smooth(int reach) {
+    const auto value = [&](int t) { return curves_[std::clamp(t, 0, n_ - 1)]; };
+    const double weight = 1.0 / (2 * reach + 1);
+    Pair sum{};
+    for (int t = -reach; t <= reach; ++t) sum += value(t);
+    for (int t = 0; t < n_; ++t) {
+      smoothed_[t] = sum * weight;
+      sum += value(t + reach + 1) - value(t - reach);
+    }
+    curves_.swap(smoothed_);
+  }
+
+  int n_;
+  Real floor_ = 0;
+  std::vector<Real> fm_;
+  std::vector<Steps> steps_;
+  Extrema extrema_;
+  std::vector<Real> envelope_;
+  std::vector<Pair> curves_, smoothed_;
+};
+
+// The channels of a complex signal go their own ways, but stop together.
+template <class Real> void demodulate(const Demodulation<Real>& job, i64 signal, const Team& team) {
+  const auto offset = [&](i64 row, int c) {
+    return ((row * job.n_signals + signal) * job.n_channels + c) * job.n_times;
+  };
+  std::vector<Demodulator<Real>> channels;
+  for (int c = 0; c < job.n_channels; ++c) channels.emplace_back(job.n_times);
+
+  i64 row = 0, n_iterations = 0;
+  bool converged = true;
+  for (; row < job.n_rows; ++row) {
+    std::vector<int> used;
+    for (int c = 0; c < job.n_channels; ++c)
+      if (channels[c].start(job.residue + offset(0, c), job.floor[signal])) used.push_back(c);
+    if (used.empty()) break;
+
+    bool has_settled = false;
+    for (int n = 0; n < job.max_iterations && !has_settled; ++n, ++n_iterations) {
+      team.check();
+      has_settled = n > 0;  // the first magnitude is in the signal's unit
+      for (int c : used) has_settled &= channels[c].iterate() <= job.tolerance;
+    }
+    converged &= has_settled;
+    for (int c : used)
+      channels[c].extract(job.functions + offset(row, c), job.envelopes + offset(row, c),
+                          job.residue + offset(0, c));
+  }
+  job.n_functions[signal] = row, job.n_iterations[signal] = n_iterations;
+  job.converged[signal] = converged;
+}
+
+}  // namespace gpuemd::cpu

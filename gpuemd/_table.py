@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -60,7 +61,11 @@ def reporting(source: object) -> Iterator[None]:
 
 
 def _describe(error: Any) -> str:
-    key = ".".join(str(part) for part in error["loc"] if part != "" and "[" not in str(part))
+    key = ".".join(
+        str(part)
+        for part in error["loc"]
+        if part != "" and not re.search(r"\[|^constrained-", str(part))
+    )
     if error["type"] == "value_error":
         text = str(error["ctx"]["error"])
     elif error["type"] == "missing":

@@ -26,6 +26,7 @@ settings.load_profile("seeded")
 
 # Compiling takes most of the JAX tests' time, and both test processes need the same programs.
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(needs.ROOT / "build" / "tests" / "jax"))
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.3")
 
 FAST = [
     "cpu",
@@ -47,12 +48,24 @@ def gpu(monkeypatch):
     assert_exist_in_cupy(fake_cupy.cupy.gpu.calls, real)
 
 
+@pytest.fixture
+def quick_compiles():
+    """Small inputs take far longer to compile for than to run. test_xla.py does without this."""
+    import jax
+
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+
+
 def make_backend(request):
     name, _, variant = request.param.partition("-")
     if variant == "emulated":
         request.getfixturevalue("gpu")
     elif variant == "device" and name not in devices():
         pytest.skip(f"needs a GPU that {name} can use")
+    elif request.param == "jax" and not request.node.get_closest_marker("optimised"):
+        request.getfixturevalue("quick_compiles")
     elif name == "cpu" and variant:
         return cpu_build(variant)
     return name

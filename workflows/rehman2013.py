@@ -12,7 +12,7 @@ from gpuemd import features, report
 
 TIME = np.arange(1000) / 100
 TONE = np.sin(2 * np.pi * 2 * TIME)
-INTERRUPTED = TONE + 0.5 * np.sin(2 * np.pi * 15 * TIME) * (np.abs(TIME - 5) < 1)
+INTERRUPTED = TONE + 0.2 * np.sin(2 * np.pi * 15 * TIME) * (np.abs(TIME - 5) < 1)
 
 
 def impulse_response(n_members: int) -> np.ndarray:
@@ -41,7 +41,9 @@ def mode_mixing(n_members: int) -> dict[str, tuple[gpuemd.Decomposition, float]]
     results = {
         "EMD": gpuemd.emd(INTERRUPTED),
         "EEMD": gpuemd.eemd(INTERRUPTED),
-        "NA-MEMD": gpuemd.na_memd(INTERRUPTED, n_ensembles=n_members),
+        "NA-MEMD": gpuemd.na_memd(
+            INTERRUPTED, 2, 10 ** (-17 / 20), n_members, directions="hammersley"
+        ),
     }
     return {
         k: (r, np.min(np.mean((r.imfs - TONE) ** 2, -1)) / np.mean(TONE**2))
@@ -79,7 +81,7 @@ def main() -> None:
     save(report.plot_imf_spectra(imfs, 1), out / "rehman2013-filter-bank.png")
     compare(
         "Alignment; the paper finds BEMD's better",
-        ["shared area"],
+        ["alignment"],
         {k: [v] for k, v in alignment(n).items()},
     )
 

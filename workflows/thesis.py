@@ -56,15 +56,15 @@ def chirp() -> tuple[object, float]:
 def complex_csp(name: str, seed: int = 0, n_splits: int = 50) -> dict[str, float]:
     """Accuracy in %. The thesis gives no length, nor what its -26 dB is relative to.
 
-    Here a trial lasts 4 s, and the noise is the same in all channels and classes: otherwise its
-    level alone would tell the classes apart.
+    Here a trial lasts 4 s, and the level is relative to unit power: were it relative to each
+    signal, the noise alone would tell the classes apart.
     """
     amplitudes, correlation = COMPLEX_SETS[name]
     y = np.repeat([0, 1], 50)
     parts = np.array(amplitudes)[y, ..., None] * np.stack([tone(10, 4), tone(13, 4)])
     noise = np.random.default_rng(seed).standard_normal(parts.shape)
     noise[:, :, 1] = correlation * noise[:, :, 0] + np.sqrt(1 - correlation**2) * noise[:, :, 1]
-    x = (parts + noise * parts.std() * 10 ** (26 / 20)).reshape(100, 4, -1)
+    x = (parts + noise * np.sqrt(10 ** (26 / 10) / 2)).reshape(100, 4, -1)
     splits, scores = StratifiedShuffleSplit(n_splits, test_size=0.3, random_state=0), {}
     for method in TABLE_8_1:
         pairs = {} if method in ("CSP", "ACSP") else {"pairs": [(0, 1), (2, 3)]}

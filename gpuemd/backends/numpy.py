@@ -43,7 +43,9 @@ class NumpyBackend(Backend):
                 used = [len(clear_extrema(channel, floor[i])) >= 3 for channel in remainder]
                 if not any(used):
                     break
-                fm, envelope[used], count, converged = product_function(remainder[used], floor[i], how)
+                fm, envelope[used], count, converged = product_function(
+                    remainder[used], floor[i], how
+                )
                 function[used] = envelope[used] * fm
                 remainder -= function
                 modes.n_imfs[i] += 1
@@ -162,7 +164,9 @@ def has_settled(history: list[dict[int, tuple[int, int]]], rule: SNumber) -> boo
     )
 
 
-def product_function(x: np.ndarray, floor: float, how: Demodulation) -> tuple[np.ndarray, np.ndarray, int, bool]:
+def product_function(
+    x: np.ndarray, floor: float, how: Demodulation
+) -> tuple[np.ndarray, np.ndarray, int, bool]:
     """The FM part and envelope of `x` (channel, time), the iterations, and if it settled."""
     fm, envelope = x.astype(float), np.ones(x.shape)
     for count in range(1, how.max_iterations + 1):

@@ -40,15 +40,16 @@ def spectral_overlap(imfs: Array) -> Array:
 
 @feature(3)
 def alignment(imfs: Array) -> Array:
-    """The area that a channel's IMF shares with the mean spectrum of that IMF over channels.
+    """How alike IMF k is across channels: 1 if it has the same mean frequency in all.
 
-    One where IMF k has the same spectrum in every channel.
+    It is the mean ratio, lesser over greater, of a channel's mean frequency and that of them all.
     """
     xp = namespace(imfs)
     spectra, used = _unit_spectra(imfs)
-    typical = ratio(xp.sum(spectra, axis=-3), xp.sum(used, axis=-2)[..., None])
-    shared = xp.sum(xp.minimum(spectra, typical[..., None, :, :]), axis=(-3, -2, -1))
-    return ratio(shared, xp.sum(used, axis=(-2, -1)))
+    own = xp.sum(spectra * xp.arange(spectra.shape[-1]), axis=-1)
+    typical = ratio(xp.sum(own, axis=-2), xp.sum(used, axis=-2))[..., None, :]
+    alike = ratio(xp.minimum(own, typical), xp.maximum(own, typical))
+    return ratio(xp.sum(alike, axis=(-2, -1)), xp.sum(used, axis=(-2, -1)))
 
 
 def _unit_spectra(imfs: Array) -> tuple[Array, Array]:

@@ -79,7 +79,8 @@ def _unpair(z: np.ndarray) -> np.ndarray:
 
 def of_measures(trials: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
     def measure(x: np.ndarray, imfs: np.ndarray, residue: np.ndarray) -> dict[str, float]:
-        imfs = imfs.astype(float, copy=False)
+        if x.shape[-1] < 2:  # which has no spectrum, and no IMF
+            x, imfs, residue = (np.repeat(a, 2, axis=-1) for a in (x, imfs, residue))
         return {
             "reconstruction_error": quality.reconstruction_error(x, imfs, residue),
             "orthogonality_index": quality.orthogonality_index(imfs),

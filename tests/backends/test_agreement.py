@@ -67,6 +67,7 @@ def test_long_signals_agree_through_slow_imfs_and_silence(fast_backend, n_channe
     assert_same(result, gpuemd.memd(x, backend="numpy", **options), 1e-9)
 
 
+@pytest.mark.optimised
 def test_quantised_eeg_agrees_though_its_projections_tie(fast_backend, real_trials):
     x = real_trials[:6, 8:11]
     for method, signals, options in [

@@ -132,7 +132,9 @@ def test_quality_measures():
     apart, same = np.stack([tone(40), tone(10)]), np.stack([tone(10), tone(10)])
     assert_close(f.orthogonality_index([[apart], [same]]), [0, 0.5], 1e-9)
     assert_close(f.spectral_overlap([[apart], [same]]), [0, 1], 1e-9)
-    assert_close(f.alignment([[apart, apart], [apart, apart[::-1]]]), [1, 0.5], 1e-9)
+    assert_close(
+        f.alignment([[apart, apart], [apart, apart[::-1]]]), [1, (25 / 40 + 10 / 25) / 2], 1e-9
+    )
     assert f.reconstruction_error([2 * tone(10)], [apart[1:]], [0 * T]) == pytest.approx(0.5)
 
 
@@ -168,7 +170,7 @@ def everything(x):
         f.least_squares_weights(a, b[0], b[1]).weights,
         f.noncircularity(x),
         f.power_difference(x),
-        f.orthogonality_index(x) + 0,
+        f.orthogonality_index(x),
         f.spectral_overlap(x),
         f.alignment(x),
     ]

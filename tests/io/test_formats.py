@@ -84,9 +84,10 @@ def test_tables_without_a_header(tmp_path):
         ("t,a\n0,1\n4,2\n8,1\n12,5", "of no stated unit", {"sfreq": 250}),
         (CLEAN[:-12], "line 61, has 3 cells", None),
         (CLEAN.replace(f",{X[0, 9]},", ",oops,"), "'oops' is not a number", None),
+        (CLEAN.replace("0.000,", "#REF!,"), "line 2.*is not a number", None),
         ("", "holds no rows", None),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_an_ambiguous_table_names_the_option_that_settles_it(tmp_path, content, words, remedy):
     with pytest.raises(ValueError, match=words):

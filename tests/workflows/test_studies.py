@@ -19,6 +19,7 @@ SIMULATED = ["auditory_attention", "bci_competition", "ear_eeg", "mental_tasks",
 REAL = ["motor_imagery_best", "motor_imagery_comparison", "noise_sweep", "st_memd"]
 
 SMALLER = {
+    r"\[data.(letter|multiplication|rotation)[^\[]*\n(.+\n)+": "",
     r"n_splits = \d+": "n_splits = 8",
     "test_size = 60": "test_size = 0.3",
     ', "right", "foot"': ', "foot"',

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from gpuemd._checks import UserError
 
-COMMENT = ("%", "#", "//")
+# A spreadsheet's #N/A or #REF! starts no comment.
+_COMMENT = re.compile(r"[ \"]*(%|//|#(?!N/A|[A-Z/0]+[!?]))")
 
 # None stands for runs of white space.
 _DELIMITERS = ("\t", ";", ",", "|", None)
@@ -32,6 +33,10 @@ def read_lines(path: Path, encoding: str | None = None) -> list[tuple[int, str]]
         text = raw.decode("cp1252", "replace")  # a wrong guess can garble names, but no number
     lines = enumerate(re.split(r"\r*\n|\r", text.lstrip("\ufeff").rstrip("\x1a\0")), start=1)
     return [(number, line) for number, line in lines if line.strip(' \t;,|"\xa0')]
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
 
 
 def is_number(cell: str) -> bool:

@@ -36,11 +36,7 @@ def _read_events(path: Path, recording: Recording, options: ReadOptions) -> list
         rows = mne.read_events(path, verbose="error")
         return [Event(int(sample) - recording.first_sample, str(code)) for sample, _, code in rows]
 
-    lines = [
-        (n, x)
-        for n, x in cells.read_lines(path, options.encoding)
-        if not x.startswith(cells.COMMENT)
-    ]
+    lines = [(n, x) for n, x in cells.read_lines(path, options.encoding) if not cells.is_comment(x)]
     for i, (_, line) in enumerate(lines):
         delimiter = next((d for d in "\t;," if d in line), None)
         names = [name.lower() for name in cells.split(line, delimiter)]

@@ -42,7 +42,7 @@ def read_text(path: Path, options: ReadOptions) -> Recording:
     digits = cells.plain_digits(options.decimal or cells.decimal_mark(sample, path))
     names = table.header or [""] * len(table.rows[0])
     columns = [
-        Column(path, name, list(values), table.lines, digits)
+        Column(path, " ".join(name.split()), list(values), table.lines, digits)
         for name, values in zip(names, zip(*table.rows, strict=True), strict=True)
     ]
     roles = _roles(table, columns)
@@ -94,7 +94,7 @@ def _roles(table: TextTable, columns: list[Column]) -> list[str]:
 
 def parse_table(path: Path, options: ReadOptions) -> TextTable:
     lines = cells.read_lines(path, options.encoding)
-    body = [(n, line) for n, line in lines if not line.lstrip(' "').startswith(cells.COMMENT)]
+    body = [(n, line) for n, line in lines if not cells.is_comment(line)]
     if not body:
         raise UserError(f"{path} holds no rows")
     delimiter = cells.find_delimiter([line for _, line in body])
@@ -139,12 +139,12 @@ def _find_header(above: list[str], delimiter: str | None, width: int) -> list[st
     """The last line with a name for each column. A title has too few, and units repeat."""
     fitting = []
     for line in above:
-        if (width == 1 and line.startswith(cells.COMMENT)) or _RATE.search(line):
+        if (width == 1 and cells.is_comment(line)) or _RATE.search(line):
             continue
         row = cells.split(line.lstrip("%#/ "), delimiter if width > 1 else "\t")
         names = [name for name in row if name]
         # A header may lack a last, empty cell; a comment that does is more likely prose.
-        is_wide = len(row) >= width - (not line.startswith(cells.COMMENT)) and not any(row[width:])
+        is_wide = len(row) >= width - (not cells.is_comment(line)) and not any(row[width:])
         if is_wide and 2 * len(names) > width - (not row[0]):
             fitting.append((len(set(names)) / len(names), [*row, ""][:width]))
     return max(reversed(fitting), key=lambda found: found[0] > 0.8)[1] if fitting else None

@@ -49,7 +49,7 @@ class Driver:
         self._gpus = local.gpus_for(backend, required=bool(profile)) if self._is_local else []
         self._wait = wait or (21_600 if self._queue else 60)
 
-    def run(self, study: Study, data: Path) -> None:
+    def run(self, study: Study, data: Path, notes: tuple[str, ...] = ()) -> None:
         if self._is_local and not self._gpus:
             local.warm_up()
         elif self._queue:
@@ -60,6 +60,7 @@ class Driver:
         check = partial(check_room, out=self._out, is_local=self._is_local)
         try:
             plan = _plan(study, data)
+            plan.notes += notes
             with progress_bar() as update:
                 report = run_plan(plan, self._out, self._connect, self._backend, check, update)
         except KeyboardInterrupt:

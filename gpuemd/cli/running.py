@@ -149,10 +149,11 @@ def demo(
     note = data / "SIMULATED.txt"
     if data.exists() and any(data.iterdir()) and not note.exists():
         raise UserError(f"{data} holds files that the demo did not write; choose another --out")
-    say(f"Simulating four subjects into {data}. This EEG is simulated, not recorded from people.")
+    simulated = "This EEG is simulated, not recorded from people."
+    say(f"Simulating four subjects into {data}. {simulated}")
     data.mkdir(parents=True, exist_ok=True)
     note.write_text("`gpuemd demo` simulated these recordings, and writes them anew each time.\n")
     write_motor_imagery(data)
     study = load_study(shipped("workflows") / "motor_imagery.toml")
-    Driver(out / "results.zarr", backend, workers).run(study, data)
+    Driver(out / "results.zarr", backend, workers).run(study, data, (simulated,))
     report(out / "results.zarr", out / "report.html")

@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 import pandas as pd
+from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
 from gpuemd import features
@@ -105,9 +106,9 @@ def plot_erd(change: Any, frequencies: Any, times: Any, unit: str = "%") -> Figu
     """A map (frequency, time) from `features.erd`, or with `unit="dB"` from `features.ersp`."""
     change = _host(change, "frequency, time")
     limit = np.quantile(np.abs(np.nan_to_num(change)), 0.98) or 1
-    return _map(
-        change, frequencies, times, f"ERD / ERS ({unit})", cmap="RdBu_r", vmin=-limit, vmax=limit
-    )
+    # Power cannot fall by more than all of it.
+    norm = TwoSlopeNorm(0, -min(limit, 100) if unit == "%" else -limit, limit)
+    return _map(change, frequencies, times, f"ERD / ERS ({unit})", cmap="RdBu_r", norm=norm)
 
 
 @_styled

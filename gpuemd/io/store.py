@@ -129,7 +129,10 @@ class Store:
         import xarray as xr
 
         dataset = xr.open_zarr(self.root / path, consolidated=False, chunks={} if lazy else None)
-        return dataset.drop_encoding() if lazy else dataset.load().drop_encoding()
+        # Labels are small, and xarray cannot group or select by lazy ones.
+        for variable in (dataset.coords if lazy else dataset).variables.values():
+            variable.load()
+        return dataset.drop_encoding()
 
     def write(self, unit: Unit, dataset: xr.Dataset) -> None:
         """Safe to call twice, even at once: the first to finish wins."""

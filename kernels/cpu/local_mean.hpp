@@ -77,7 +77,8 @@ template <class Real> class Demodulator {
   std::pair<int, double> draw_steps() {
     const int *even = extrema_.upper.at, *odd = extrema_.lower.at;
     if (odd[0] < even[0]) std::swap(even, odd);
-    const auto at = [&](int i) { return (i % 2 ? odd : even)[i / 2]; };
+    // Not (i % 2 ? odd : even)[i / 2], which GCC 12 miscompiles under UBSan.
+    const auto at = [&](int i) { return i % 2 ? odd[i / 2] : even[i / 2]; };
     int longest = 0;
     double least = INFINITY;
     for (int i = 0, t = 0; i + 1 < extrema_.count; ++i) {

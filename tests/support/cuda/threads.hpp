@@ -5,10 +5,15 @@ inline thread_local Index threadIdx, blockIdx, blockDim;
 
 namespace emulation {
 
-inline pthread_barrier_t block_barrier, warp_barriers[kMaxThreads / kWarp];
+// A block's barriers alternate between two. With one, ThreadSanitizer would take a thread that
+// wakes late to have seen what others did up to the next barrier, and miss a race now and then.
+inline pthread_barrier_t block_barriers[2], warp_barriers[kMaxThreads / kWarp];
 inline thread_local bool used_barrier;
+inline thread_local unsigned n_barriers;
 
-inline void wait_for_block() { used_barrier = true, pthread_barrier_wait(&block_barrier); }
+inline void wait_for_block() {
+  used_barrier = true, pthread_barrier_wait(&block_barriers[n_barriers++ % 2]);
+}
 inline void wait_for_warp() { pthread_barrier_wait(&warp_barriers[threadIdx.x / kWarp]); }
 inline unsigned& n_ballots() {
   static thread_local unsigned count;
@@ -16,7 +21,8 @@ inline unsigned& n_ballots() {
 }
 
 inline bool run(const Launch& launch) {
-  pthread_barrier_init(&block_barrier, nullptr, launch.n_threads);
+  for (pthread_barrier_t& barrier : block_barriers)
+    pthread_barrier_init(&barrier, nullptr, launch.n_threads);
   for (pthread_barrier_t& barrier : warp_barriers) pthread_barrier_init(&barrier, nullptr, kWarp);
   std::vector<std::thread> threads;
   for (unsigned t = 0; t < launch.n_threads; ++t)
@@ -31,7 +37,7 @@ inline bool run(const Launch& launch) {
       }
     });
   for (std::thread& thread : threads) thread.join();
-  pthread_barrier_destroy(&block_barrier);
+  for (pthread_barrier_t& barrier : block_barriers) pthread_barrier_destroy(&barrier);
   for (pthread_barrier_t& barrier : warp_barriers) pthread_barrier_destroy(&barrier);
   return true;
 }

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from gpuemd._checks import check_option
-from gpuemd.backends.base import Backend, Demodulation, Modes, Sifting, empty_modes, seed_words
+from gpuemd.backends.base import MEMBER_BYTES_PER_THREAD, Backend, Demodulation, Modes, Sifting, empty_modes, seed_words
 from gpuemd.backends.stop import rule_fields
 
 
@@ -36,8 +36,11 @@ class CpuBackend(Backend):
         self._kernels = kernels or import_module(f"gpuemd.backends._cpu_{instruction_set()}")
 
     def sift(self, x: np.ndarray, floor: np.ndarray, sifting: Sifting) -> Modes:
+        # A large array comes zeroed from the system, and its unused rows then take no memory.
+        # A small one would be zeroed here, on one thread.
+        is_zeroed = sifting.n_rows * x.nbytes > MEMBER_BYTES_PER_THREAD
         modes = Modes(
-            imfs=np.zeros((sifting.n_rows, *x.shape), x.dtype),
+            imfs=(np.zeros if is_zeroed else np.empty)((sifting.n_rows, *x.shape), x.dtype),
             residue=np.empty(x.shape, x.dtype),
             n_imfs=np.empty(len(x), np.int64),
             n_sifts=np.empty(len(x), np.int64),
@@ -45,7 +48,7 @@ class CpuBackend(Backend):
         )
         inputs = (np.require(a, x.dtype, ["C", "A"]) for a in (x, floor, sifting.directions))
         rule = rule_fields(sifting.stop, x.shape[-1])
-        self._kernels.sift(*inputs, tuple(rule), *modes, self.n_threads)
+        self._kernels.sift(*inputs, tuple(rule), *modes, is_zeroed, self.n_threads)
         return modes
 
     def demodulate(self, x: np.ndarray, floor: np.ndarray, how: Demodulation) -> tuple[Modes, Any]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ class Ceemdan(NoiseAssisted):
         backend, xp = batch.backend, batch.backend.xp
         sifting = self.sifting(*batch.x.shape[1:])
         one_imf, probe = replace(sifting, n_rows=1), replace(sifting, n_rows=1, stop=FixedSifts(1))
-        noise, tally = _NoiseModes(self, batch, one_imf), Tally(len(batch.x))
+        noise, tally = _NoiseModes(self, batch, sifting), Tally(len(batch.x))
         remainder, rows, n_imfs = batch.x, [], np.zeros(len(batch.x), np.int64)
         for stage in range(sifting.n_rows):
             oscillates = backend.sift(remainder, batch.floor, probe).n_imfs > 0
@@ -76,7 +77,7 @@ class Ceemdan(NoiseAssisted):
                 break
             goes_on = backend.asarray(oscillates)[:, None, None]
             # A finished signal gets no noise, so its members have nothing to sift.
-            level = xp.where(goes_on, self.noise_level(batch, remainder), 0)
+            level = float(self.noise_std) * xp.std(remainder, axis=-1, keepdims=True) * goes_on
             total = xp.zeros_like(remainder)
             for members in noise.at(stage):
                 members *= level
@@ -96,27 +97,39 @@ class Ceemdan(NoiseAssisted):
 class _NoiseModes:
     """The IMFs of the members' noise, stage by stage.
 
-    What is left of the noise is kept between stages for as many members as a sifted step takes
-    memory for. Further members are decomposed anew at each stage: slower, but the same bits.
+    An ensemble that is sifted in one step has its noise decomposed at once. Of a larger one, what
+    is left of the noise is kept between stages for as many members as two steps take memory for.
+    Further members are decomposed anew at each stage: slower, but the same bits.
     """
 
-    def __init__(self, method: Ceemdan, batch: Batch, one_imf: Sifting) -> None:
-        self._method, self._batch, self._one_imf = method, batch, one_imf
-        self._n_kept = 2 * method.n_rows(batch.x.shape[-1])
-        self._kept: dict[int, Array] = {}
+    def __init__(self, method: Ceemdan, batch: Batch, sifting: Sifting) -> None:
+        self._method, self._batch, self._sifting = method, batch, sifting
+        self._left: dict[int, Array] = {}
 
     def at(self, stage: int) -> Iterator[Array]:
-        batch, xp = self._batch, self._batch.backend.xp
-        no_floor = np.zeros(len(batch.x))
-        for step, members in enumerate(member_steps(batch, 0, self._method.n_ensembles)):
-            left, n_due = self._kept.pop(step, None), 1
-            if left is None:
-                left, n_due = self._method.noise(batch, members), stage + 1
-            modes = sift_members(batch, left, replace(self._one_imf, n_rows=n_due), no_floor)
-            if step < self._n_kept:
-                self._kept[step] = modes.residue
-            mode = modes.imfs[-1]
+        xp = self._batch.backend.xp
+        for step, members in enumerate(member_steps(self._batch, 0, self._method.n_ensembles)):
+            is_whole = len(members) == self._method.n_ensembles
+            mode = self._all[stage] if is_whole else self._next(stage, step, members)
             if stage == 0:
                 spread = xp.std(mode, axis=-1, keepdims=True)
                 mode /= xp.where(spread > 0, spread, 1)
             yield mode
+
+    @cached_property
+    def _all(self) -> Array:
+        noise = self._method.noise(self._batch, np.arange(self._method.n_ensembles))
+        return self._sift(noise, self._sifting.n_rows).imfs
+
+    def _next(self, stage: int, step: int, members: np.ndarray) -> Array:
+        if step in self._left:
+            modes = self._sift(self._left.pop(step), 1)
+        else:
+            modes = self._sift(self._method.noise(self._batch, members), stage + 1)
+        if step < 2 * self._sifting.n_rows:
+            self._left[step] = modes.residue
+        return modes.imfs[-1]
+
+    def _sift(self, noise: Array, n_rows: int) -> Modes:
+        no_floor = np.zeros(len(self._batch.x))
+        return sift_members(self._batch, noise, replace(self._sifting, n_rows=n_rows), no_floor)

@@ -109,7 +109,7 @@ def member_steps(batch: Batch, start: int, stop: int) -> Iterator[np.ndarray]:
 
 def sift_members(batch: Batch, x: Array, sifting: Sifting, floor: Array = None) -> Modes:
     """Sift `x` (member, signal, channel, time); the result has both leading axes too."""
-    floor = np.tile(batch.floor if floor is None else floor, len(x))
+    floor = np.repeat([batch.floor if floor is None else floor], len(x), axis=0).ravel()
     imfs, residue, *counts = batch.backend.sift(x.reshape(-1, *x.shape[2:]), floor, sifting)
     return Modes(
         imfs.reshape(len(imfs), *x.shape),

@@ -1,5 +1,6 @@
 // Gaussian noise as a pure function of (seed, signal, member, channel, time): Threefry-2x32 with
-// 20 rounds (Salmon et al., 2011) and the Box-Muller transform.
+// 20 rounds (Salmon et al., 2011). The Box-Muller transform takes the radius from the low word at
+// counter (channel, pair) and the angle from the high one, for samples 2 * pair and 2 * pair + 1.
 #pragma once
 
 #include "common/portable.hpp"
@@ -38,16 +39,6 @@ GPUEMD_INLINE Bits noise_key(Bits seed, u32 signal, u32 member) {
 // In (0, 1), with 23 bits: exact in float32, so both precisions draw the same noise.
 template <class Real> GPUEMD_INLINE Real uniform(u32 bits) {
   return (Real(int(bits >> 9)) + Real(0.5)) * Real(1.0 / (1 << 23));
-}
-
-template <class Real> struct NormalPair { Real even, odd; };
-
-// The noise at samples 2 * pair and 2 * pair + 1.
-template <class Real> GPUEMD_INLINE NormalPair<Real> normal_pair(Bits key, u32 channel, u32 pair) {
-  const Bits bits = threefry(key, {channel, pair});
-  const Real radius = sqrt(Real(-2) * log(uniform<Real>(bits.low)));
-  const Real angle = Real(6.283185307179586) * uniform<Real>(bits.high);
-  return {radius * cos(angle), radius * sin(angle)};
 }
 
 }  // namespace gpuemd

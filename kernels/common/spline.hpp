@@ -40,6 +40,10 @@ template <class V> struct Cubic {
     return ((d * u + c) * u + b) * u + a;
   }
 
+  GPUEMD_INLINE Cubic operator-(const Cubic& other) const {
+    return {a - other.a, b - other.b, c - other.c, d - other.d};
+  }
+
   // The same curve, with u counted from `origin`.
   template <class Real> GPUEMD_INLINE Cubic about(Real origin) const {
     const V c1 = d * origin + c, b1 = c1 * origin + b, c2 = d * origin + c1;

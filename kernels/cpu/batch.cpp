@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "cpu/local_mean.hpp"
+#include "cpu/noise.hpp"
 #include "cpu/sift.hpp"
 
 namespace gpuemd::cpu {
@@ -55,12 +56,7 @@ template <class Real> void run(const Noise<Real>& job, int n_threads, Cancellati
   team.for_each(n_rows, [&](i64 row, int) {
     const i64 draw = row / job.n_channels;
     const Bits key = noise_key(job.seed, job.signal[draw], job.member[draw]);
-    Real* out = job.out + row * job.n_times;
-    for (int t = 0; t < job.n_times; t += 2) {
-      const NormalPair<Real> pair = normal_pair<Real>(key, u32(row % job.n_channels), t / 2);
-      out[t] = pair.even;
-      if (t + 1 < job.n_times) out[t + 1] = pair.odd;
-    }
+    draw_noise(key, u32(row % job.n_channels), job.out + row * job.n_times, job.n_times);
   });
 }
 

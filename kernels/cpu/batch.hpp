@@ -14,11 +14,12 @@ template <class Real> struct Sifting {
   const Real* x;           // [signal][channel][time]
   const Real* floor;       // [signal]: a remainder that spans no more than this is rounding error
   const Real* directions;  // [direction][channel]
-  Real* imfs;              // [row][signal][channel][time]; unused rows are not touched
+  Real* imfs;              // [row][signal][channel][time]
   Real* residue;           // as x
   i64* n_imfs;             // [signal], and so on
   i64* n_sifts;
   bool* converged;
+  bool is_zeroed;  // whether `imfs` is, so that its unused rows need not be touched
 };
 
 // Local mean decomposition. Arrays are as in Sifting; the residue holds the input at first.

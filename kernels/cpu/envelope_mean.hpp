@@ -71,14 +71,17 @@ template <class Real, class V> class EnvelopeMean {
     return weight;
   }
 
+  // Between two knots of either envelope their distance is one cubic, and suspects come in runs.
   void add_squared_distances(Tile tile, const int* offsets, int n) {
     Real* __restrict squares = squares_.data();
-    for (int j = 0; j < n; ++j) {
-      const int t = tile.begin + offsets[j];
-      const int above = upper_index_[offsets[j]], below = lower_index_[offsets[j]];
-      const V distance = upper_.piece(above)(Real(t - upper_.knot(above))) -
-                         lower_.piece(below)(Real(t - lower_.knot(below)));
-      squares[j] += distance.squared_norm();
+    for (int j = 0; j < n;) {
+      const int start = offsets[j], t = tile.begin + start;
+      const int above = upper_index_[start], below = lower_index_[start];
+      const int end = std::min(upper_.knot(above + 1), lower_.knot(below + 1)) - tile.begin;
+      const Cubic<V> distance = upper_.piece(above).about(Real(t - upper_.knot(above))) -
+                                lower_.piece(below).about(Real(t - lower_.knot(below)));
+      do squares[j] += distance(Real(offsets[j] - start)).squared_norm();
+      while (++j < n && offsets[j] <= end);
     }
   }
 

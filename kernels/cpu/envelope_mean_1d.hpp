@@ -16,14 +16,12 @@ template <class Real> class EnvelopeMean1d {
   using Samples = Signal<Real, Real>;
 
   explicit EnvelopeMean1d(const Samples& x)
-      : spline_(x.n_times),
-        upper_(Tile::capacity(x.n_times) + kMaxStrokes * kStroke),
-        lower_(upper_.size()) {}
+      : spline_(x.n_times), upper_(kMargin + Tile::capacity(x.n_times)), lower_(upper_.size()) {}
 
   // Writes the mean. Under Rilling's rule, returns the score of all samples.
   i64 compute(const Samples& x, const Extrema& extrema, Tile tile, Samples& mean,
               const StopRule rule) {
-    Real* __restrict upper = upper_.data(), * __restrict lower = lower_.data();
+    Real* __restrict upper = &upper_[kMargin], * __restrict lower = &lower_[kMargin];
     paint(x, extrema.upper, tile, upper);
     paint(x, extrema.lower, tile, lower);
     Real* __restrict out = mean.group(0) + tile.begin;
@@ -39,27 +37,24 @@ template <class Real> class EnvelopeMean1d {
  private:
   // Each piece is painted in whole strokes, and the next one paints over the excess. It gets as
   // many strokes as nearly any piece needs, since a loop that stopped in time would mispredict.
-  static constexpr int kStroke = 2 * kLanes<Real>, kMaxStrokes = 6;
+  static constexpr int kStroke = 2 * kLanes<Real>, kMargin = 6 * kStroke;
 
   void paint(const Samples& x, const Knots& knots, Tile tile, Real* out) {
     spline_.choose(knots, tile, x.n_times);
-    spline_.fit(x.group(0));
-    const int last = spline_.n_pieces() - 1;
-    const int usual = std::min(3 * x.n_times / (2 * knots.count), kMaxStrokes * kStroke);
-    int i = 0;
-    while (i < last && spline_.knot(i + 1) <= tile.begin) ++i;
-    for (int t = tile.begin; t < tile.end; ++i) {
-      const int end = i < last ? std::min(spline_.knot(i + 1), tile.end) : tile.end;
-      const Cubic<Real> piece = spline_.piece(i);
-      Vector<Real> u = lane_numbers<Real>() + Real(t - spline_.knot(i));
-      const int painted = std::max(end, t + usual);
+    const int usual = std::min(3 * x.n_times / (2 * knots.count), kMargin);
+    int end = tile.size();
+    spline_.fit(x.group(0), [&](int i, const Cubic<Real>& piece) GPUEMD_INLINE_LAMBDA {
+      const int knot = spline_.knot(i) - tile.begin, begin = i > 0 ? std::max(knot, 0) : 0;
+      if (begin >= end) return;
+      Vector<Real> u = lane_numbers<Real>() + Real(end - knot);
+      const int painted = std::min(begin, end - usual);
       do {
-        store(out + (t - tile.begin), piece(u));
-        store(out + (t - tile.begin) + kLanes<Real>, piece(u + Real(kLanes<Real>)));
-        u += Real(kStroke), t += kStroke;
-      } while (t < painted);
-      t = end;
-    }
+        u -= Real(kStroke), end -= kStroke;
+        store(out + end, piece(u));
+        store(out + end + kLanes<Real>, piece(u + Real(kLanes<Real>)));
+      } while (end > painted);
+      end = begin;
+    });
   }
 
   Spline<Real, Real> spline_;

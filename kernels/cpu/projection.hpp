@@ -46,8 +46,11 @@ template <class Real> class Projections {
   // extremum lies. `as_recorded` asks for the rounding of the reference, and of other packages:
   // no fused multiply-add.
   template <class V> void update(const Signal<Real, V>& x, Tile tile, bool as_recorded) {
-    if (as_recorded || !positive_.empty()) project<true>(x, tile);
-    else project<false>(x, tile);
+    for (int begin = tile.begin; begin < tile.end; begin += kStretch) {
+      const Tile stretch{begin, std::min(begin + kStretch, tile.end)};
+      if (as_recorded || !positive_.empty()) project<true>(x, stretch);
+      else project<false>(x, stretch);
+    }
     if (tile.end < x.n_times) return;
     const u32 in_signal = bits_below((x.n_times - 1) % kWordBits);
     for (int k = 1; k <= n_directions; ++k) {
@@ -59,6 +62,8 @@ template <class Real> class Projections {
  private:
   // Enough independent sums to keep the multiply-add units busy.
   static constexpr int kRun = 8;
+  // Few enough samples to stay in cache while one direction after another reads them.
+  static constexpr int kStretch = 224;
 
   i64 weight_index(int k, int c) const { return i64(k / kLanes<Real>) * n_channels_ + c; }
 

@@ -44,6 +44,8 @@ template <class Real, class V> class Sifter {
       Real* imf = job_.imfs + (n_imfs * job_.n_signals + signal) * size;
       for_tiles([&](Tile tile, int, int) { candidate_.extract(imf, remainder, tile); });
     }
+    for (i64 row = n_imfs; row < job_.n_rows && !job_.is_zeroed; ++row)
+      std::fill_n(job_.imfs + (row * job_.n_signals + signal) * size, size, Real(0));
     job_.n_imfs[signal] = n_imfs, job_.n_sifts[signal] = n_sifts;
     job_.converged[signal] = converged;
   }

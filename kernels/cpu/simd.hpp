@@ -12,6 +12,7 @@
 
 // Loops over a few registers, which stay registers only if the loop is gone.
 #define GPUEMD_UNROLL _Pragma("GCC unroll 16")
+#define GPUEMD_INLINE_LAMBDA __attribute__((always_inline))
 
 namespace gpuemd::cpu {
 
@@ -36,6 +37,13 @@ template <class Real> GPUEMD_INLINE Vector<Real> load(const Real* from) {
 
 template <class Real> GPUEMD_INLINE void store(Real* to, Vector<Real> v) {
   std::memcpy(to, &v, sizeof v);
+}
+
+// For a wide sample that is soon to be read, where the processor cannot guess which.
+template <class V> GPUEMD_INLINE void prefetch(const V& sample) {
+  if constexpr (sizeof(V) >= kCacheLine)
+    for (size_t byte = 0; byte < sizeof(V); byte += kCacheLine)
+      __builtin_prefetch(reinterpret_cast<const char*>(&sample) + byte);
 }
 
 // Keeps a product from being fused into the addition that follows.

@@ -9,6 +9,9 @@
 
 namespace gpuemd::cpu {
 
+// How far ahead of their use the samples at knots are prefetched.
+constexpr int kKnotsAhead = 10;
+
 // Pivots of the tridiagonal matrix, p[i] = diagonal[i] - lower[i] upper[i - 1] / p[i - 1].
 // Written that way each row waits for a division. As a ratio of successive minors it waits for a
 // multiply-add only, and the divisions overlap.
@@ -26,109 +29,140 @@ class Pivots {
   double minor_ = 1, previous_ = 0, upper_ = 0;
 };
 
+// A spline is kept as its bends alone; the values stay in the signal. That is a quarter of the
+// memory of four coefficients a piece, so that an envelope of a trial stays in the first cache.
 template <class Real, class V> class Spline {
  public:
   explicit Spline(int n_times)
-      : pieces_(knot_capacity(Tile::capacity(n_times)) + 2 * kHaloKnots<Real>),
-        factors_(pieces_.size()) {}
+      : bends_(knot_capacity(Tile::capacity(n_times)) + 2 * kHaloKnots<Real>),
+        factors_(bends_.size()) {}
 
   int n_pieces() const { return knots_.count - 1; }
   int knot(int i) const { return knots_.at[i]; }
-  const Cubic<V>& piece(int i) const { return pieces_[i]; }
 
   // Takes the knots that decide the envelope on this tile.
   void choose(const Knots& knots, Tile tile, int n_times) {
     knots_ = knots;
-    if (tile.size() == n_times) return;
-    const int first = std::max(knots.count_before(tile.begin) - kHaloKnots<Real>, 0);
-    const int end = std::min(knots.count_before(tile.end) + kHaloKnots<Real>, knots.count);
-    knots_.at += first;
-    knots_.count = end - first;
+    if (tile.size() < n_times) {
+      const int first = std::max(knots.count_before(tile.begin) - kHaloKnots<Real>, 0);
+      const int end = std::min(knots.count_before(tile.end) + kHaloKnots<Real>, knots.count);
+      knots_.at += first;
+      knots_.count = end - first;
+    }
+    factorise();
   }
 
   // Thomas's algorithm.
   void fit(const V* samples) {
     eliminate(samples);
-    substitute();
+    V* bends = bends_.data();
+    substitute([&](int i, const V& bend, const V&) GPUEMD_INLINE_LAMBDA { bends[i] = bend; });
   }
+
+  // The same, for a caller who needs each piece once: use(i, piece), from right to left.
+  template <class Use> GPUEMD_INLINE void fit(const V* samples, Use use) {
+    eliminate(samples);
+    substitute([&](int i, const V& bend, const V& next_bend)
+                   GPUEMD_INLINE_LAMBDA { use(i, piece(i, bend, next_bend)); });
+  }
+
+  GPUEMD_INLINE Cubic<V> piece(int i) const { return piece(i, bends_[i], bends_[i + 1]); }
+
+  // The value and the bend at sample t, which lies on piece i.
+  GPUEMD_INLINE V value_at(int i, int t) const {
+    const Real u = Real(t - knot(i)), along = u * factors_[i].per_gap;
+    const Real sag = u * (u - factors_[i].gap);
+    return value(i) + (value(i + 1) - value(i)) * along + bends_[i] * (sag * (2 - along)) +
+           bends_[i + 1] * (sag * (1 + along));
+  }
+  GPUEMD_INLINE V bend_at(int i, int t) const {
+    return bends_[i] + (bends_[i + 1] - bends_[i]) * (Real(t - knot(i)) * factors_[i].per_gap);
+  }
+
+  // How much the bend changes from sample to sample on piece i.
+  GPUEMD_INLINE V twist(int i) const { return (bends_[i + 1] - bends_[i]) * factors_[i].per_gap; }
 
  private:
+  // Of knot i and the piece to its right. They are the same for all channels.
   struct Factors {
-    Real gap, per_gap, upper;
+    int source;
+    Real gap, per_gap, lower, per_pivot, upper;
   };
 
-  // Leaves each knot's value in a, the slope to the next in b, and the reduced row in c.
-  void eliminate(const V* samples) {
-    const Knots knots = knots_;
-    Cubic<V>* __restrict pieces = pieces_.data();
-    Factors* __restrict factors = factors_.data();
-    Pivots pivots;
-    double gap = 0;
-    V value = samples[knots.source(0)], slope{}, reduced{};
+  GPUEMD_INLINE const V& value(int i) const { return samples_[factors_[i].source]; }
 
-    auto step = [&](int i, bool inner, bool first, bool last) __attribute__((always_inline)) {
-      const double next_gap = knots.at[i + 1] - knots.at[i];
-      const Real per_gap = 1 / Real(next_gap);
-      const V next_value = samples[knots.source(i + 1)];
-      const V next_slope = (next_value - value) * per_gap;
-      factors[i].gap = Real(next_gap), factors[i].per_gap = per_gap;
-      pieces[i].a = value, pieces[i].b = next_slope;
-      if (inner) {
-        const Row<double> row = spline_row(gap, next_gap, first, last);
-        const double inverse = pivots.next_inverse(row);
-        reduced = (next_slope - slope) * Real(inverse) - reduced * Real(row.lower * inverse);
-        pieces[i].c = reduced;
-        factors[i].upper = Real(row.upper * inverse);
-      }
-      gap = next_gap, value = next_value, slope = next_slope;
-    };
-
-    const int last = knots.count - 2;
-    step(0, false, false, false);
-    step(1, true, true, last == 1);
-    for (int i = 2; i < last; ++i) {
-      if constexpr (sizeof(V) > kCacheLine) {  // the processor cannot guess where knots lie
-        const char* ahead =
-            reinterpret_cast<const char*>(samples + knots.source(std::min(i + 8, last)));
-        __builtin_prefetch(ahead), __builtin_prefetch(ahead + kCacheLine);
-      }
-      step(i, true, false, false);
-    }
-    if (last > 1) step(last, true, false, true);
+  GPUEMD_INLINE Cubic<V> piece(int i, const V& bend, const V& next_bend) const {
+    const Factors& f = factors_[i];
+    const V slope = (value(i + 1) - value(i)) * f.per_gap;
+    return spline_piece(value(i), slope, bend, next_bend, f.gap, f.per_gap);
   }
 
-  void substitute() {
-    Cubic<V>* __restrict pieces = pieces_.data();
-    const Factors* __restrict factors = factors_.data();
-    auto finish = [&](int i, const V& bend, const V& next_bend) __attribute__((always_inline)) {
-      pieces[i] = spline_piece(pieces[i].a, pieces[i].b, bend, next_bend, factors[i].gap,
-                               factors[i].per_gap);
-    };
+  void factorise() {
+    const Knots knots = knots_;
+    Factors* __restrict f = factors_.data();
+    Pivots pivots;
+    double gap = knots.at[1] - knots.at[0], per_pivot = 0;
+    f[0] = {knots.source(0), Real(gap), 1 / Real(gap), 0, 0, 0};
 
-    const int last = knots_.count - 2;
-    V bend = pieces[last].c, next_bend = bend;
-    if (last > 1) {
-      const V before = pieces[last - 1].c - bend * factors[last - 1].upper;
-      next_bend = end_bend(bend, before, factors[last].gap, factors[last - 1].gap);
+    auto step = [&](int i, bool first, bool last) GPUEMD_INLINE_LAMBDA {
+      const double next_gap = knots.at[i + 1] - knots.at[i];
+      const Row<double> row = spline_row(gap, next_gap, first, last);
+      f[i].source = first || last ? knots.source(i) : knots.at[i];  // the rest are no images
+      f[i].lower = Real(row.lower * per_pivot);
+      gap = next_gap, per_pivot = pivots.next_inverse(row);
+      f[i].gap = Real(gap), f[i].per_gap = 1 / Real(gap);
+      f[i].per_pivot = Real(per_pivot), f[i].upper = Real(row.upper * per_pivot);
+    };
+    const int last = knots.count - 2;
+    step(1, true, last == 1);
+    for (int i = 2; i < last; ++i) step(i, false, false);
+    if (last > 1) step(last, false, true);
+    f[last + 1].source = knots.source(last + 1);
+  }
+
+  // Leaves the reduced right-hand sides where the bends will be.
+  void eliminate(const V* __restrict samples) {
+    samples_ = samples;
+    const Factors* __restrict f = factors_.data();
+    V* __restrict bends = bends_.data();
+    V here = value(1), slope = (here - value(0)) * f[0].per_gap, reduced{};
+    for (int i = 1, end = n_pieces(); i < end; ++i) {
+      prefetch(samples[f[std::min(i + kKnotsAhead, end)].source]);
+      const V next = samples[f[i + 1].source], next_slope = (next - here) * f[i].per_gap;
+      bends[i] = reduced = next_slope - slope - reduced * f[i].lower;
+      here = next, slope = next_slope;
     }
-    finish(last, bend, next_bend);
-    for (int i = last - 1; i > 0; --i) {
-      next_bend = bend;
-      bend = pieces[i].c - next_bend * factors[i].upper;
-      finish(i, bend, next_bend);
+  }
+
+  // Calls found(i, bend, next_bend) for each piece.
+  template <class Found> GPUEMD_INLINE void substitute(Found found) {
+    const Factors* f = factors_.data();
+    const V* reduced = bends_.data();
+    const auto bend_before = [&](int i, const V& bend) GPUEMD_INLINE_LAMBDA {
+      return reduced[i - 1] * f[i - 1].per_pivot - bend * f[i - 1].upper;
+    };
+    const int last = n_pieces() - 1;
+    V bend = reduced[last] * f[last].per_pivot, next_bend = bend;  // as in a parabola
+    if (last > 1) next_bend = end_bend(bend, bend_before(last, bend), f[last].gap, f[last - 1].gap);
+    bends_[last + 1] = next_bend;
+    found(last, bend, next_bend);
+    for (int i = last; i > 1; --i) {
+      next_bend = bend, bend = bend_before(i, bend);
+      found(i - 1, bend, next_bend);
     }
-    finish(0, end_bend(bend, next_bend, factors[0].gap, factors[1].gap), bend);
+    found(0, end_bend(bend, next_bend, f[0].gap, f[1].gap), bend);
   }
 
   Knots knots_{};
-  std::vector<Cubic<V>> pieces_;
-  std::vector<Factors> factors_;
+  const V* samples_ = nullptr;
+  std::vector<V> bends_;          // [knot]
+  std::vector<Factors> factors_;  // [knot]
 };
 
 // Which piece of a spline holds each sample of a tile.
 class PieceIndex {
  public:
-  explicit PieceIndex(int n_times) : words_(Tile::capacity(n_times) / kWordBits) {}
+  explicit PieceIndex(int n_times) : words_(Tile::capacity(n_times) / kWordBits + 1) {}
 
   // The inner knots on the tile, its last word taken whole, are [first, end).
   int first = 0, end = 0;
@@ -139,18 +173,18 @@ class PieceIndex {
     end = spline.n_pieces();
     while (end > first && spline.knot(end - 1) >= tile.end_word() * kWordBits) --end;
 
-    std::fill_n(words_.begin(), n_words, PieceWord{});
+    std::fill_n(words_.begin(), n_words + 1, PieceWord{});
     for (int i = first; i < end; ++i) {
       const u32 offset = spline.knot(i) - tile.begin;
       words_[offset / kWordBits].knots |= 1u << offset % kWordBits;
     }
-    for (int word = 0, piece = first - 1; word < n_words; ++word) {
+    for (int word = 0, piece = first - 1; word <= n_words; ++word) {
       words_[word].piece_before = piece;
       piece += count_bits(words_[word].knots);
     }
   }
 
-  // `offset` counts from the tile's first sample.
+  // `offset` counts from the tile's first sample, and may be the first past its last word.
   GPUEMD_INLINE int operator[](u32 offset) const {
     return words_[offset / kWordBits].piece_at(offset % kWordBits);
   }

@@ -1,8 +1,8 @@
 // The sum of many splines over a tile, without evaluating any of them sample by sample.
 //
-// Across a knot a cubic spline changes in its third derivative alone. So on a short block it is
-// the cubic at the block's centre, plus jump * distance^3 for each knot between the centre and
-// the sample. Both parts are linear, so they are summed over all splines first and evaluated once.
+// The sum is a cubic spline too, with a knot at every sample. On a short block it is fixed by its
+// value and bend at both ends, and by how its third derivative jumps at each sample between. All
+// three are linear, so they are summed over the splines first and the block is filled in once.
 // A spline then costs one step per block and one per knot, not one per sample.
 #pragma once
 
@@ -15,45 +15,67 @@ namespace gpuemd::cpu {
 template <class Real, class V> class SplineSum {
  public:
   explicit SplineSum(int n_times)
-      : centres_(Tile::capacity(n_times) / kBlock), jumps_(Tile::capacity(n_times)) {}
+      : anchors_(Tile::capacity(n_times) / kBlock + 1), jumps_(Tile::capacity(n_times)) {}
 
   void add(const Spline<Real, V>& spline, const PieceIndex& index, Tile tile) {
-    Cubic<V>* __restrict centres = centres_.data();
-    for (int block = 0; block < ceil_div(tile.size(), kBlock); ++block) {
-      const int centre = block * kBlock + kReach, i = index[centre];
-      const Cubic<V> here = spline.piece(i).about(Real(tile.begin + centre - spline.knot(i)));
-      Cubic<V>& sum = centres[block];
-      sum.a += here.a, sum.b += here.b, sum.c += here.c, sum.d += here.d;
+    Anchor* __restrict anchors = anchors_.data();
+    for (int block = 0; block <= ceil_div(tile.size(), kBlock); ++block) {
+      const int i = index[block * kBlock], t = tile.begin + block * kBlock;
+      const V value = spline.value_at(i, t), bend = spline.bend_at(i, t);
+      anchors[block].value += value, anchors[block].bend += bend;
     }
     V* __restrict jumps = jumps_.data();
-    for (int i = index.first; i < index.end; ++i)
-      jumps[spline.knot(i) - tile.begin] += spline.piece(i).d - spline.piece(i - 1).d;
+    V twist = spline.twist(index.first - 1);
+    for (int i = index.first; i < index.end; ++i) {
+      prefetch(jumps[spline.knot(std::min(i + kKnotsAhead, index.end - 1)) - tile.begin]);
+      const V next_twist = spline.twist(i);
+      jumps[spline.knot(i) - tile.begin] += next_twist - twist;
+      twist = next_twist;
+    }
   }
 
   // Writes weight * sum, in whole blocks, and starts a new sum.
   void take(V* out, Real weight, Tile tile) {
     for (int block = 0; block < ceil_div(tile.size(), kBlock); ++block) {
-      const V* jumps = &jumps_[block * kBlock + kReach];
-      GPUEMD_UNROLL
-      for (int u = -kReach; u < kReach; ++u) {
-        V value = centres_[block](Real(u));
-        for (int j = 1; j < u; ++j) value += jumps[j] * cube(u - j);
-        for (int j = 0; j > u; --j) value += jumps[j] * cube(j - u);
-        out[tile.begin + block * kBlock + kReach + u] = value * weight;
+      const Anchor &left = anchors_[block], &right = anchors_[block + 1];
+      const V* jumps = &jumps_[block * kBlock];
+      const V slope = (right.value - left.value) * (Real(1) / kBlock);
+      const auto smooth =
+          spline_piece(left.value, slope, left.bend, right.bend, Real(kBlock), Real(1) / kBlock);
+      for (int u = 0; u < kBlock; ++u) {
+        V ripple{};
+        GPUEMD_UNROLL
+        for (int j = 1; j < kBlock; ++j) ripple += jumps[j] * kDeflections.of[u][j];
+        out[tile.begin + block * kBlock + u] = (smooth(Real(u)) + ripple) * weight;
       }
     }
-    std::fill(centres_.begin(), centres_.end(), Cubic<V>{});
+    std::fill(anchors_.begin(), anchors_.end(), Anchor{});
     std::fill(jumps_.begin(), jumps_.end(), V{});
   }
 
  private:
-  // Rounding error grows as the cube of the reach; at 8 it is some tens of units in the last place.
-  static constexpr int kReach = 8, kBlock = 2 * kReach;
+  // Rounding error grows as its cube; at 16 it is some tens of units in the last place.
+  static constexpr int kBlock = 16;
 
-  static constexpr Real cube(int n) { return Real(n * n * n); }
+  // What a unit jump at j adds at u, with the ends held: a beam's deflection under a point load.
+  static constexpr struct Deflections {
+    Real of[kBlock][kBlock] = {};
 
-  std::vector<Cubic<V>> centres_;  // [block]
-  std::vector<V> jumps_;           // [sample]
+    constexpr Deflections() {
+      for (int u = 0; u < kBlock; ++u)
+        for (int j = 0; j < kBlock; ++j) {
+          const int a = std::min(u, j), b = kBlock - std::max(u, j);
+          of[u][j] = Real(a * b * (kBlock * kBlock - a * a - b * b)) / kBlock;
+        }
+    }
+  } kDeflections{};
+
+  struct Anchor {
+    V value, bend;
+  };
+
+  std::vector<Anchor> anchors_;  // [block], at its first sample
+  std::vector<V> jumps_;         // [sample]
 };
 
 }  // namespace gpuemd::cpu

@@ -1,4 +1,4 @@
-// Threads, and stopping them. They live for one call, so a process may fork between calls.
+// Sharing items of work among threads, and stopping them.
 #pragma once
 
 #include <atomic>
@@ -8,9 +8,9 @@
 #include <functional>
 #include <mutex>
 #include <thread>
-#include <vector>
 
 #include "common/portable.hpp"
+#include "cpu/helpers.hpp"
 
 namespace gpuemd::cpu {
 
@@ -44,19 +44,19 @@ class Team {
  public:
   Team(int size, Cancellation& cancellation) : cancellation_(cancellation) {
     try {
-      for (int member = 1; member < size; ++member)
-        threads_.emplace_back([this, member] { serve(member); });
+      for (; size_ < size; ++size_) Helpers::start([this, member = size_] { serve(member); });
     } catch (const std::system_error&) {
       // The system allows no more threads. Fewer give the same result.
     }
   }
 
   ~Team() {
-    announce([&] { disbanded_ = true; });
-    for (std::thread& thread : threads_) thread.join();
+    if (size_ == 1) return;
+    announce([&] { disbanded_ = true, busy_ = size_ - 1, ++round_; });
+    while (!comes_true([&] { return busy_ == 0; })) continue;
   }
 
-  int size() const { return int(threads_.size()) + 1; }
+  int size() const { return size_; }
 
   void check() const {
     if (cancellation_.requested()) throw Cancelled{};
@@ -65,19 +65,14 @@ class Team {
   // Calls work(item, member) for each item below n, and rethrows what any call threw.
   template <class Work> void for_each(i64 n, Work work) {
     if (n == 1) return work(0, 0);
-    if (threads_.empty()) {
+    if (size_ == 1) {
       for (i64 item = 0; item < n; ++item) check(), work(item, 0);
       return;
     }
     announce(
         [&] { work_ = std::ref(work), n_items_ = n, next_ = 0, busy_ = size() - 1, ++round_; });
     take_items(0);
-    std::unique_lock lock(mutex_);
-    while (!changed_.wait_for(lock, Cancellation::kPeriod, [&] { return busy_ == 0; })) {
-      lock.unlock();
-      cancellation_.requested();
-      lock.lock();
-    }
+    while (!comes_true([&] { return busy_ == 0; })) cancellation_.requested();
     if (error_) std::rethrow_exception(error_);
   }
 
@@ -88,13 +83,17 @@ class Team {
     changed_.notify_all();
   }
 
+  // Gives up after a period. It takes the lock in any case, so that whoever announced has let go.
+  template <class Condition> bool comes_true(Condition holds) {
+    linger(holds);
+    std::unique_lock lock(mutex_);
+    return changed_.wait_for(lock, Cancellation::kPeriod, holds);
+  }
+
   void serve(int member) {
     for (i64 done = 0;; ++done) {
-      {
-        std::unique_lock lock(mutex_);
-        changed_.wait(lock, [&] { return disbanded_ || round_ > done; });
-        if (round_ == done) return;
-      }
+      while (!comes_true([&] { return round_ > done; })) continue;
+      if (disbanded_) return announce([&] { --busy_; });
       take_items(member);
       announce([&] { --busy_; });
     }
@@ -112,12 +111,12 @@ class Team {
   std::mutex mutex_;
   std::condition_variable changed_;
   std::function<void(i64, int)> work_;
-  std::atomic<i64> next_{0};
-  i64 n_items_ = 0, round_ = 0;
-  int busy_ = 0;
+  std::atomic<i64> next_{0}, round_{0};
+  std::atomic<int> busy_{0};
+  i64 n_items_ = 0;
+  int size_ = 1;
   bool disbanded_ = false;
   std::exception_ptr error_;
-  std::vector<std::thread> threads_;
 };
 
 }  // namespace gpuemd::cpu

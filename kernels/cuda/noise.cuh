@@ -15,10 +15,12 @@ extern "C" __global__ void __launch_bounds__(kThreads)
   if (2 * pair >= n_times) return;
 
   const Bits key = noise_key({seed_low, seed_high}, signals[draw], members[draw]);
-  const NormalPair<Real> noise = normal_pair<Real>(key, channel, pair);
+  const Bits bits = threefry(key, {u32(channel), u32(pair)});
+  const Real radius = sqrt(Real(-2) * log(uniform<Real>(bits.low)));
+  const Real angle = Real(6.283185307179586) * uniform<Real>(bits.high);
   out += (i64(draw) * n_channels + channel) * n_times + 2 * pair;
-  out[0] = noise.even;
-  if (2 * pair + 1 < n_times) out[1] = noise.odd;
+  out[0] = radius * cos(angle);
+  if (2 * pair + 1 < n_times) out[1] = radius * sin(angle);
 }
 
 }  // namespace gpuemd

@@ -6,6 +6,8 @@ import signal
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib import import_module
 
 import pytest
@@ -93,3 +95,35 @@ def test_importing_gpuemd_loads_nothing_heavy():
     loaded = python("import sys, gpuemd; print(*sys.modules)")
     heavy = {"jax", "cupy", "dask", "mne", "sklearn", "matplotlib", "scipy", "xarray", "pydantic"}
     assert not heavy & set(loaded)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_a_fork_right_after_a_call_can_use_threads_and_none_stay_behind():
+    code = """if True:
+        import os, signal, time, gpuemd, numpy
+        x = numpy.random.default_rng(0).standard_normal((8, 100))
+        work = lambda: gpuemd.emd(x, backend="cpu", n_threads=4).imfs.tobytes()
+        count = lambda: len(os.listdir("/proc/self/task"))
+        before = count()
+        for _ in range(20):
+            expected = work()
+            if not (child := os.fork()):
+                signal.alarm(30)
+                os._exit(work() != expected)
+            assert os.waitpid(child, 0)[1] == 0
+        deadline = time.monotonic() + 30
+        while count() > before and time.monotonic() < deadline:
+            time.sleep(0.01)
+        print(count() <= before)
+    """
+    assert python(code) == ["True"]
+
+
+def test_calls_from_several_threads_share_the_helpers():
+    x = eeg_like(6, 200)
+    work = partial(gpuemd.ceemdan, x, n_ensembles=4, backend="cpu")
+    with ThreadPoolExecutor(4) as pool:
+        results = list(pool.map(lambda n: work(n_threads=n), [2, 3, 5] * 20))
+    expected = work(n_threads=1)
+    for result in results:
+        assert_same(result, expected)

@@ -36,7 +36,7 @@ class _Program:
         self._command = command
 
     def sift(self, x, floor, directions, rule, imfs, *rest):
-        *outputs, n_threads = rest
+        *outputs, _, n_threads = rest
         header = struct.pack("5q4i2d", *x.shape, len(directions), len(imfs), *rule)
         self._call("sift", header, [x, floor, directions], [imfs, *outputs], n_threads)
 

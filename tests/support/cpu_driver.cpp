@@ -34,7 +34,7 @@ template <class Real> void sift(int n_threads, Cancellation& cancellation) {
   Buffer<bool> converged{n};
   run(Sifting<Real>{i64(n), int(channels), int(times), int(n_directions), int(rows), rule,
                     x.read().get(), floor.read().get(), directions.read().get(), imfs.get(),
-                    residue.get(), n_imfs.get(), n_sifts.get(), converged.get()},
+                    residue.get(), n_imfs.get(), n_sifts.get(), converged.get(), false},
       n_threads, cancellation);
   imfs.write(), residue.write(), n_imfs.write(), n_sifts.write(), converged.write();
 }

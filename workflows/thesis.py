@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from _reproduction import SFREQ, both_channels, compare, draw, eeg, noisy, save, start, tone
+from scipy.stats import multivariate_normal
 from sklearn.model_selection import StratifiedShuffleSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
@@ -53,24 +54,28 @@ def chirp() -> tuple[object, float]:
     return found, np.median(np.abs(found.frequencies[found.values.argmax(axis=0)] - (4 + 5 * t)))
 
 
-def complex_csp(name: str, seed: int = 0, n_splits: int = 50) -> dict[str, float]:
+def complex_csp(name: str, seed: int = 0, n_splits: int = 50, snr: float = -26) -> dict[str, float]:
     """Accuracy in %. The thesis gives no length, nor what its -26 dB is relative to.
 
     Here a trial lasts 4 s, and the level is relative to unit power: were it relative to each
-    signal, the noise alone would tell the classes apart.
+    signal, the noise alone would tell the classes apart. The "ceiling" is the likelihood ratio of
+    the true covariances, which no method that learns from covariances can expect to beat.
     """
     amplitudes, correlation = COMPLEX_SETS[name]
     y = np.repeat([0, 1], 50)
-    parts = np.array(amplitudes)[y, ..., None] * np.stack([tone(10, 4), tone(13, 4)])
-    noise = np.random.default_rng(seed).standard_normal(parts.shape)
-    noise[:, :, 1] = correlation * noise[:, :, 0] + np.sqrt(1 - correlation**2) * noise[:, :, 1]
-    x = (parts + noise * np.sqrt(10 ** (26 / 10) / 2)).reshape(100, 4, -1)
+    clean = (np.array(amplitudes)[..., None] * np.stack([tone(10, 4), tone(13, 4)])).reshape(2, 4, -1)
+    of_noise = np.kron(np.eye(2), [[1, correlation], [correlation, 1]]) * 10 ** (-snr / 10) / 2
+    white = np.random.default_rng(seed).standard_normal(clean[y].shape)
+    x = clean[y] + np.linalg.cholesky(of_noise) @ white
+
     splits, scores = StratifiedShuffleSplit(n_splits, test_size=0.3, random_state=0), {}
     for method in TABLE_8_1:
         pairs = {} if method in ("CSP", "ACSP") else {"pairs": [(0, 1), (2, 3)]}
         model = make_pipeline(getattr(decoding, method)(n_pairs=1, **pairs), SVC())
         scores[method] = 100 * cross_val_score(model, x, y, cv=splits).mean()
-    return scores
+    truths = [multivariate_normal(cov=np.cov(signal) + of_noise) for signal in clean]
+    likelihoods = [truth.logpdf(x.swapaxes(1, 2)).sum(axis=1) for truth in truths]
+    return scores | {"ceiling": 100 * np.mean(np.argmax(likelihoods, axis=0) == y)}
 
 
 def duffing() -> dict[str, np.ndarray]:
@@ -123,9 +128,11 @@ def main() -> None:
     print(f"\nThe chirp's ridge of synchrony is a median {miss:.2f} Hz from its frequency.")
     save(report.plot_synchrony(spectrogram, SFREQ), options.out / "thesis-chirp.png")
 
-    cells = [[complex_csp(name, seed) for seed in range(5)] for name in COMPLEX_SETS]
-    rows = {m: [np.mean([draw[m] for draw in cell]) for cell in cells] for m in TABLE_8_1}
-    compare("Table 8.1, accuracy in %", list(COMPLEX_SETS), rows, TABLE_8_1)
+    cases = {name: (name, -26) for name in COMPLEX_SETS} | {"ND+UN, -23 dB": ("ND+UN", -23)}
+    cells = [[complex_csp(name, seed, snr=snr) for seed in range(5)] for name, snr in cases.values()]
+    rows = {m: [np.mean([found[m] for found in cell]) for cell in cells] for m in cells[0][0]}
+    paper = {method: [*row, row[-1]] for method, row in TABLE_8_1.items()}
+    compare("Table 8.1, accuracy in %", list(cases), rows, paper)
 
     curves = duffing()
     errors = {k: [np.sqrt(np.mean((v - curves["true"])[150:-100] ** 2))] for k, v in curves.items()}

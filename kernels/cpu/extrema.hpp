@@ -38,18 +38,18 @@ class Extrema {
     upper.at = storage_.get() + kMirrored;
     lower.at = upper.at + capacity_;
     int *maxima = upper.at, *minima = lower.at;
-    u32 after_flat = 0;
     for (int word = 0; word < n_words; ++word) {
-      const Turns turns = turns_in_word(steps, word);
-      const u32 flat = ~(steps[word].rise | steps[word].fall);
-      const bool has_flat_top = (turns.down | turns.up) & (flat << 1 | after_flat);
-      after_flat = flat >> 31;
-      if (has_flat_top) {
+      const Steps here = steps[word], before = word > 0 ? steps[word - 1] : Steps{};
+      const u32 after_rise = here.rise << 1 | before.rise >> 31;
+      const u32 after_fall = here.fall << 1 | before.fall >> 31;
+      const u32 after_flat = ~(after_rise | after_fall | u32(word == 0));
+      if (after_flat & (here.rise | here.fall)) {  // which may end a flat top
+        const Turns turns = turns_in_word(steps, word);
         maxima = append_extrema(maxima, turns.down, word, steps);
         minima = append_extrema(minima, turns.up, word, steps);
       } else {
-        maxima = append_turns(maxima, turns.down, word);
-        minima = append_turns(minima, turns.up, word);
+        maxima = append_turns(maxima, after_rise & here.fall, word);
+        minima = append_turns(minima, after_fall & here.rise, word);
       }
     }
     upper.count = int(maxima - upper.at);

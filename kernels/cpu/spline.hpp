@@ -174,9 +174,12 @@ class PieceIndex {
     while (end > first && spline.knot(end - 1) >= tile.end_word() * kWordBits) --end;
 
     std::fill_n(words_.begin(), n_words + 1, PieceWord{});
-    for (int i = first; i < end; ++i) {
-      const u32 offset = spline.knot(i) - tile.begin;
-      words_[offset / kWordBits].knots |= 1u << offset % kWordBits;
+    // A word's bits are gathered in a register, or each knot would wait for the last one's store.
+    PieceWord* __restrict words = words_.data();
+    for (u32 i = first, stop = end, before = 0, bits = 0; i < stop; ++i) {
+      const u32 offset = spline.knot(i) - tile.begin, word = offset / kWordBits;
+      words[word].knots = bits = (bits & -u32(word == before)) | 1u << offset % kWordBits;
+      before = word;
     }
     for (int word = 0, piece = first - 1; word <= n_words; ++word) {
       words_[word].piece_before = piece;

@@ -42,7 +42,7 @@ def bare_work() -> float:
         modes = gpuemd.na_memd(x, noise_std=0.1, directions="hammersley", backend="cpu")
         splits = list(StratifiedShuffleSplit(100, test_size=13, random_state=0).split(x, y))
         for signal in (modes.imfs[:, :, 2:4].sum(axis=2), butterworth(x, SFREQ, (8, 30))):
-            cross_predict(lambda: ([CSP(precomputed=True)], SVC()), covariances(signal), y, splits)
+            cross_predict([CSP(precomputed=True)], SVC(), covariances(signal), y, splits)
         taken += time.process_time() - start
     return taken / usable_cores()
 

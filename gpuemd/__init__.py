@@ -10,10 +10,10 @@ from gpuemd.decompose.bemd import bemd
 from gpuemd.decompose.ceemdan import ceemdan
 from gpuemd.decompose.eemd import eemd
 from gpuemd.decompose.emd import emd
-from gpuemd.decompose.lmd import ProductFunctions, complex_lmd, lmd
+from gpuemd.decompose.lmd import complex_lmd, lmd
 from gpuemd.decompose.memd import memd
 from gpuemd.decompose.na_memd import na_memd
-from gpuemd.decompose.result import ConvergenceWarning, Decomposition
+from gpuemd.decompose.result import ConvergenceWarning, Decomposition, ProductFunctions
 from gpuemd.decompose.st_memd import st_memd
 
 if TYPE_CHECKING:

@@ -15,8 +15,9 @@ from gpuemd.io.contents import Contents
 from gpuemd.io.store import Store
 from gpuemd.io.tables import scores_table
 from gpuemd.report.html import write_report
+from gpuemd.study import spec  # noqa: F401 (for its tables)
 from gpuemd.study.clusters import profile  # noqa: F401 (for its tables)
-from gpuemd.study.stages.measured import KINDS
+from gpuemd.study.stages.kinds import KINDS
 from tests.support.needs import ROOT
 from tests.support.signals import assert_close
 

@@ -100,10 +100,8 @@ def main() -> None:
             options.out / f"park2013-{name}.png",
         )
 
-    columns, names = (
-        ["EMD", "EEMD", *(f"MEMD({n})" for n in counts)],
-        [f"{hz} Hz, {snr} dB" for hz, snr in TABLE_I],
-    )
+    columns = ["EMD", "EEMD", *(f"MEMD({n})" for n in counts)]
+    names = [f"{hz} Hz, {snr} dB" for hz, snr in TABLE_I]
     rows = {
         name: tone_in_noise(*case, options.draws, counts)
         for name, case in zip(names, TABLE_I, strict=True)

@@ -63,7 +63,9 @@ def complex_csp(name: str, seed: int = 0, n_splits: int = 50, snr: float = -26) 
     """
     amplitudes, correlation = COMPLEX_SETS[name]
     y = np.repeat([0, 1], 50)
-    clean = (np.array(amplitudes)[..., None] * np.stack([tone(10, 4), tone(13, 4)])).reshape(2, 4, -1)
+    clean = (np.array(amplitudes)[..., None] * np.stack([tone(10, 4), tone(13, 4)])).reshape(
+        2, 4, -1
+    )
     of_noise = np.kron(np.eye(2), [[1, correlation], [correlation, 1]]) * 10 ** (-snr / 10) / 2
     white = np.random.default_rng(seed).standard_normal(clean[y].shape)
     x = clean[y] + np.linalg.cholesky(of_noise) @ white
@@ -129,7 +131,9 @@ def main() -> None:
     save(report.plot_synchrony(spectrogram, SFREQ), options.out / "thesis-chirp.png")
 
     cases = {name: (name, -26) for name in COMPLEX_SETS} | {"ND+UN, -23 dB": ("ND+UN", -23)}
-    cells = [[complex_csp(name, seed, snr=snr) for seed in range(5)] for name, snr in cases.values()]
+    cells = [
+        [complex_csp(name, seed, snr=snr) for seed in range(5)] for name, snr in cases.values()
+    ]
     rows = {m: [np.mean([found[m] for found in cell]) for cell in cells] for m in cells[0][0]}
     paper = {method: [*row, row[-1]] for method, row in TABLE_8_1.items()}
     compare("Table 8.1, accuracy in %", list(cases), rows, paper)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -43,6 +44,23 @@ class Modes(NamedTuple):
     n_imfs: np.ndarray  # (signal,), on the host like the next two
     n_sifts: np.ndarray
     converged: np.ndarray
+    envelopes: Array = None  # of LMD, shaped as `imfs`
+
+    @property
+    def counts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self.n_imfs, self.n_sifts, self.converged
+
+    def map(self, function: Callable[[Array], Array], residue: bool = True) -> Modes:
+        """With `function` applied to the arrays of samples."""
+        return Modes(
+            function(self.imfs),
+            function(self.residue) if residue else self.residue,
+            *self.counts,
+            None if self.envelopes is None else function(self.envelopes),
+        )
+
+    def without_unused_rows(self) -> Modes:
+        return self.map(lambda rows: rows[: int(self.n_imfs.max())], residue=False)
 
 
 class Backend(ABC):
@@ -70,8 +88,8 @@ class Backend(ABC):
     ) -> Array:
         """Unit Gaussian noise (draw, channel, time), a draw for each `signal[i]`, `member[i]`."""
 
-    def demodulate(self, x: Array, floor: np.ndarray, how: Demodulation) -> tuple[Modes, Array]:
-        """The product functions of `x`, as `sift` gives IMFs, and their envelopes."""
+    def demodulate(self, x: Array, floor: np.ndarray, how: Demodulation) -> Modes:
+        """The product functions of `x`, as `sift` gives IMFs, with their envelopes."""
         raise UserError(f"backend {self.name!r} has no LMD; use 'cpu', or 'jax' for a GPU")
 
     def add_members(self, total: Array, members: Array) -> Array:
@@ -102,11 +120,16 @@ class Backend(ABC):
         return False
 
 
-def empty_modes(x: np.ndarray, n_rows: int) -> Modes:
+def no_counts(n_signals: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`Modes.counts` before any work."""
+    return np.zeros(n_signals, np.int64), np.zeros(n_signals, np.int64), np.ones(n_signals, bool)
+
+
+def empty_modes(x: np.ndarray, n_rows: int, with_envelopes: bool = False) -> Modes:
     """On the host: no IMF yet, and all of `x` in the residue."""
-    n_imfs, n_sifts = np.zeros((2, len(x)), np.int64)
-    imfs = np.zeros((n_rows, *x.shape), x.dtype)
-    return Modes(imfs, x.copy(), n_imfs, n_sifts, np.ones(len(x), bool))
+    shape = (n_rows, *x.shape)
+    envelopes = np.zeros(shape, x.dtype) if with_envelopes else None
+    return Modes(np.zeros(shape, x.dtype), x.copy(), *no_counts(len(x)), envelopes)
 
 
 def array_bytes(sifting: Sifting, n_times: int, dtype: Any) -> int:

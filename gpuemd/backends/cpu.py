@@ -10,7 +10,16 @@ from typing import Any
 import numpy as np
 
 from gpuemd._checks import check_option
-from gpuemd.backends.base import MEMBER_BYTES_PER_THREAD, Backend, Demodulation, Modes, Sifting, empty_modes, seed_words
+from gpuemd.backends.base import (
+    MEMBER_BYTES_PER_THREAD,
+    Backend,
+    Demodulation,
+    Modes,
+    Sifting,
+    empty_modes,
+    no_counts,
+    seed_words,
+)
 from gpuemd.backends.stop import rule_fields
 
 
@@ -39,24 +48,19 @@ class CpuBackend(Backend):
         # A large array comes zeroed from the system, and its unused rows then take no memory.
         # A small one would be zeroed here, on one thread.
         is_zeroed = sifting.n_rows * x.nbytes > MEMBER_BYTES_PER_THREAD
-        modes = Modes(
-            imfs=(np.zeros if is_zeroed else np.empty)((sifting.n_rows, *x.shape), x.dtype),
-            residue=np.empty(x.shape, x.dtype),
-            n_imfs=np.empty(len(x), np.int64),
-            n_sifts=np.empty(len(x), np.int64),
-            converged=np.empty(len(x), bool),
-        )
+        imfs = (np.zeros if is_zeroed else np.empty)((sifting.n_rows, *x.shape), x.dtype)
+        outputs = imfs, np.empty(x.shape, x.dtype), *no_counts(len(x))
         inputs = (np.require(a, x.dtype, ["C", "A"]) for a in (x, floor, sifting.directions))
         rule = rule_fields(sifting.stop, x.shape[-1])
-        self._kernels.sift(*inputs, tuple(rule), *modes, is_zeroed, self.n_threads)
-        return modes
+        self._kernels.sift(*inputs, tuple(rule), *outputs, is_zeroed, self.n_threads)
+        return Modes(*outputs)
 
-    def demodulate(self, x: np.ndarray, floor: np.ndarray, how: Demodulation) -> tuple[Modes, Any]:
-        modes = empty_modes(x, how.n_rows)
-        envelopes = np.zeros(modes.imfs.shape, x.dtype)
+    def demodulate(self, x: np.ndarray, floor: np.ndarray, how: Demodulation) -> Modes:
+        modes = empty_modes(x, how.n_rows, with_envelopes=True)
         settings = floor.astype(x.dtype), float(how.tolerance), int(how.max_iterations)
-        self._kernels.demodulate(*settings, envelopes, *modes, self.n_threads)
-        return modes, envelopes
+        outputs = modes.envelopes, modes.imfs, modes.residue, *modes.counts
+        self._kernels.demodulate(*settings, *outputs, self.n_threads)
+        return modes
 
     def add_members(self, total: np.ndarray, members: np.ndarray) -> np.ndarray:
         # Along any axis but the innermost, NumPy adds in order; and one call is much quicker.

@@ -21,7 +21,7 @@ class NumpyBackend(Backend):
     name = "numpy"
 
     def sift(self, x: np.ndarray, floor: np.ndarray, sifting: Sifting) -> Modes:
-        imfs, residue, n_imfs, n_sifts, converged = empty_modes(x, sifting.n_rows)
+        imfs, residue, n_imfs, n_sifts, converged, _ = empty_modes(x, sifting.n_rows)
         for i, remainder in enumerate(residue):
             for imf in imfs[:, i]:
                 if np.ptp(remainder, axis=-1).max() <= floor[i]:
@@ -35,23 +35,21 @@ class NumpyBackend(Backend):
                 converged[i] &= count < MAX_SIFTS or isinstance(sifting.stop, FixedSifts)
         return Modes(imfs, residue, n_imfs, n_sifts, converged)
 
-    def demodulate(self, x: np.ndarray, floor: np.ndarray, how: Demodulation) -> tuple[Modes, Any]:
-        modes = empty_modes(x, how.n_rows)
-        envelopes = np.zeros_like(modes.imfs)
+    def demodulate(self, x: np.ndarray, floor: np.ndarray, how: Demodulation) -> Modes:
+        modes = empty_modes(x, how.n_rows, with_envelopes=True)
         for i, remainder in enumerate(modes.residue):
-            for function, envelope in zip(modes.imfs[:, i], envelopes[:, i], strict=True):
+            for function, envelope in zip(modes.imfs[:, i], modes.envelopes[:, i], strict=True):
                 used = [len(clear_extrema(channel, floor[i])) >= 3 for channel in remainder]
                 if not any(used):
                     break
-                fm, envelope[used], count, converged = product_function(
-                    remainder[used], floor[i], how
-                )
+                found = product_function(remainder[used], floor[i], how)
+                fm, envelope[used], count, converged = found
                 function[used] = envelope[used] * fm
                 remainder -= function
                 modes.n_imfs[i] += 1
                 modes.n_sifts[i] += count
                 modes.converged[i] &= converged
-        return modes, envelopes
+        return modes
 
     def noise(
         self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any

@@ -38,14 +38,20 @@ class TrialTransformer(TransformerMixin, BaseEstimator):
         if is_fitting:
             self.n_features_in_ = X.shape[1]
         elif X.shape[1] != self.n_features_in_:
-            raise ValueError(f"X has {X.shape[1]} channels, and {self.n_features_in_} were fitted")
+            raise ValueError(
+                f"X has {X.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input: the channels that it was fitted on"
+            )
         return X
 
     def _classes(self, y: Any, n_trials: int) -> np.ndarray:
         """Sets `classes_`, and returns each trial's index into it."""
-        if y is None or np.shape(y) != (n_trials,):
+        if y is None:
+            raise ValueError("fitting requires y to be passed, but the target y is None")
+        y = np.asarray(y)
+        if y.shape != (n_trials,):
             raise ValueError(f"y must hold a label for each of the {n_trials} trials")
-        if np.asarray(y).dtype.kind == "f":
+        if y.dtype.kind == "f":
             check_classification_targets(y)
         self.classes_, index = np.unique(y, return_inverse=True)
         if len(self.classes_) < 2:

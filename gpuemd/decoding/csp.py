@@ -47,16 +47,13 @@ class CSP(TrialTransformer):
         check_integer("n_pairs", self.n_pairs, at_least=1)
         check_number("shrinkage", self.shrinkage, at_least=0, at_most=1)
         matrices = self._covariances(X, is_fitting=True)
-        index, unit = (
-            self._classes(y, len(matrices)),
-            shrink(matrices / traces(matrices), self.shrinkage),
-        )
+        index = self._classes(y, len(matrices))
+        unit = shrink(matrices / traces(matrices), self.shrinkage)
         means = np.stack([unit[index == i].mean(axis=0) for i in range(len(self.classes_))])
         self._groups, patterns, eigenvalues = [], [], []
         for i in range(1 if len(means) == 2 else len(means)):
-            for filters, of_filters, values in self._solve(
-                means[i], np.delete(means, i, 0).mean(axis=0)
-            ):
+            rest = np.delete(means, i, 0).mean(axis=0)
+            for filters, of_filters, values in self._solve(means[i], rest):
                 n = min(self.n_pairs, len(filters) // 2)
                 kept = np.r_[:n, -n:0]
                 self._groups.append(filters[kept])
@@ -93,7 +90,8 @@ def diagonalise(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, ...]
     """All filters, patterns and eigenvalues of two Hermitian matrices, in descending order."""
     white = whitener(first + second)
     if len(white) < 2:
-        raise ValueError(f"CSP needs data of rank 2 or more, got rank {len(white)}")
+        found = f"rank {len(white)} in {len(first)} feature(s), that is, channels"
+        raise ValueError(f"CSP needs data of rank 2 or more, got {found}")
     values, vectors = np.linalg.eigh(white @ first @ adjoint(white))
     filters = fix_phase((adjoint(vectors) @ white)[::-1])
     return filters, (filters @ (first + second)).conj(), values[::-1]

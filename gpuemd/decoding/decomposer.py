@@ -62,9 +62,8 @@ class Decomposer(TrialTransformer):
         for number in self.imfs_ or [0]:
             check_integer("each of imfs", number, at_least=1)
         # Slower IMFs do not change faster ones, so they are never sifted.
-        self._method, self._dtype = make_method(
-            self.method, {**(self.options or {}), "max_imfs": max(self.imfs_)}
-        )
+        arguments = {**(self.options or {}), "max_imfs": max(self.imfs_)}
+        self._method, self._dtype = make_method(self.method, arguments)
         return self
 
     def transform(self, X: Any) -> np.ndarray:
@@ -72,7 +71,7 @@ class Decomposer(TrialTransformer):
         numbers = np.array([zlib.crc32(trial.tobytes()) for trial in X])
         index = signal_indices(self._method, numbers, X.shape[1]) % 2**32
         result = decompose(self._method, X, self.backend, self._dtype, self.n_threads, index)[0]
-        warn_of_unsettled(result, "sifts or iterations", stacklevel=3)
+        warn_of_unsettled(result, self._method, stacklevel=3)
         imfs = result.imfs[:, :, np.subtract(self.imfs_, 1)]
         if self.combine == "stack":
             return imfs.reshape(len(X), -1, X.shape[-1])

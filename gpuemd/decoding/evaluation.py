@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import stats
+from sklearn.base import clone
 
 from gpuemd._checks import check_integer, check_number
 
@@ -39,21 +41,21 @@ class Folds(NamedTuple):
 
 
 def cross_predict(
-    make_steps: Callable[[], tuple[Sequence[Any], Any]],
+    transformers: Sequence[Any],
+    classifier: Any,
     X: np.ndarray,
     y: np.ndarray,
     splits: Sequence[Split],
 ) -> Folds:
-    """Fit new transformers and a classifier, if there is one, on each split's training trials."""
+    """Fit copies of the transformers and of any classifier on each split's training trials."""
     per_split, predicted = [], np.full((len(splits), len(y)), UNTESTED, np.int16)
     for row, (train, test) in zip(predicted, splits, strict=True):
-        transformers, classifier = make_steps()
         features = X
         for transformer in transformers:
-            features = transformer.fit(features[train], y[train]).transform(features)
+            features = clone(transformer).fit(features[train], y[train]).transform(features)
         per_split.append(features)
         if classifier is not None:
-            row[test] = classifier.fit(features[train], y[train]).predict(features[test])
+            row[test] = clone(classifier).fit(features[train], y[train]).predict(features[test])
     # The count can depend on the rank that a split's training trials have.
     stacked = np.full((len(splits), len(y), max(f.shape[1] for f in per_split)), np.nan)
     for target, features in zip(stacked, per_split, strict=True):
@@ -86,13 +88,12 @@ def chance_limit(n_trials: int, n_classes: int = 2, alpha: float = 0.05) -> floa
 
     It is the upper end of the two-sided adjusted Wald interval at level `alpha`.
     """
-    from scipy.special import ndtri
-
     check_integer("n_trials", n_trials, at_least=1)
     check_integer("n_classes", n_classes, at_least=2)
     check_number("alpha", alpha, above=0, at_most=1)
     p = (n_trials / n_classes + 2) / (n_trials + 4)
-    return min(1.0, p + float(ndtri(1 - alpha / 2)) * math.sqrt(p * (1 - p) / (n_trials + 4)))
+    spread = math.sqrt(p * (1 - p) / (n_trials + 4))
+    return min(1.0, p + float(stats.norm.isf(alpha / 2)) * spread)
 
 
 class PairedTest(NamedTuple):
@@ -106,8 +107,6 @@ def paired_test(a: Any, b: Any) -> PairedTest:
 
     Subjects are the unit: the splits of one subject share trials, and are not independent.
     """
-    from scipy import stats
-
     if np.shape(a) != np.shape(b) or np.ndim(a) != 1 or len(a) < 2:
         raise ValueError("a and b must each hold one score for each of two or more subjects")
     differences = np.subtract(a, b)
@@ -115,6 +114,4 @@ def paired_test(a: Any, b: Any) -> PairedTest:
         return PairedTest(0.0, 1.0, 1.0)
     error = differences.std(ddof=1) / math.sqrt(len(a))
     p = 2 * stats.t.sf(abs(differences.mean()) / error, len(a) - 1) if error else 0.0
-    return PairedTest(
-        float(differences.mean()), float(p), float(stats.wilcoxon(differences).pvalue)
-    )
+    return PairedTest(*map(float, (differences.mean(), p, stats.wilcoxon(differences).pvalue)))

@@ -104,9 +104,8 @@ class SubsetSearch(TrialTransformer):
         blocks = (X if self.precomputed else cross_covariances(X)).transpose(2, 4, 0, 1, 3)
         shape, blocks = blocks.shape[2:], blocks.reshape(n_rows**2, -1)
         splits, scores = self._splits(index), []
-        for some in np.array_split(
-            masks, min(len(masks), len(masks) * blocks.shape[1] // _VALUES_AT_ONCE + 1)
-        ):
+        step = max(1, _VALUES_AT_ONCE // blocks.shape[1])
+        for some in np.split(masks, range(step, len(masks), step)):
             weights = (some[:, :, None] * some[:, None, :]).reshape(len(some), -1)
             matrices = (weights @ blocks).reshape(len(some), *shape)
             scores.append(_accuracies(matrices / traces(matrices), index, splits, self.n_pairs))
@@ -153,26 +152,27 @@ def _accuracies(
     matrices: np.ndarray, y: np.ndarray, splits: Sequence[Split], n_pairs: int
 ) -> np.ndarray:
     """For each subset of `matrices` (subset, trial, channel, channel), which have unit trace."""
-    n_subsets, n_trials, n_channels, _ = matrices.shape
-    flat, n = matrices.reshape(n_subsets, n_trials, -1), max(1, min(n_pairs, n_channels // 2))
-    right = np.zeros(n_subsets)
+    right = np.zeros(len(matrices))
     for train, test in splits:
-        members = (y == np.arange(y.max() + 1)[:, None]) * np.isin(np.arange(n_trials), train)
+        members = (y == np.arange(y.max() + 1)[:, None]) * np.isin(np.arange(len(y)), train)
         averaging = members / np.maximum(1, members.sum(axis=1, keepdims=True))  # (class, trial)
-        means = shrink((averaging @ flat).reshape(n_subsets, -1, n_channels, n_channels), 1e-6)
-        white = np.linalg.inv(np.linalg.cholesky(means.sum(axis=1, keepdims=True)))
-        targets = means[:, :1] if len(averaging) == 2 else means
-        filters = (adjoint(np.linalg.eigh(white @ targets @ adjoint(white))[1]) @ white)[
-            ..., np.r_[:n, -n:0], :
-        ]
-        outer = (filters[..., :, None] * filters[..., None, :]).reshape(
-            n_subsets, -1, n_channels**2
-        )
-        features = log_shares(flat @ adjoint(outer))  # (subset, trial, feature)
-
+        features = _csp_features(matrices, averaging, n_pairs)
         centres = averaging @ features
         spread = (features - centres[:, y])[:, train]
         slopes = adjoint(np.linalg.solve(shrink(adjoint(spread) @ spread, 0.05), adjoint(centres)))
         votes = features[:, test] @ adjoint(slopes) - np.sum(slopes * centres, axis=-1)[:, None] / 2
-        right = right + np.mean(votes.argmax(axis=-1) == y[test], axis=1)
+        right += np.mean(votes.argmax(axis=-1) == y[test], axis=1)
     return right / len(splits)
+
+
+def _csp_features(matrices: np.ndarray, averaging: np.ndarray, n_pairs: int) -> np.ndarray:
+    """(subset, trial, feature): `CSP` for all subsets at once, fitted to the classes' means."""
+    n_subsets, n_trials, n_channels, _ = matrices.shape
+    flat, n = matrices.reshape(n_subsets, n_trials, -1), max(1, min(n_pairs, n_channels // 2))
+    means = shrink((averaging @ flat).reshape(n_subsets, -1, n_channels, n_channels), 1e-6)
+    white = np.linalg.inv(np.linalg.cholesky(means.sum(axis=1, keepdims=True)))
+    targets = means[:, :1] if len(averaging) == 2 else means
+    _, vectors = np.linalg.eigh(white @ targets @ adjoint(white))
+    filters = adjoint(vectors[..., np.r_[:n, -n:0]]) @ white
+    outer = filters[..., :, None] * filters[..., None, :]
+    return log_shares(flat @ adjoint(outer.reshape(n_subsets, -1, n_channels**2)))

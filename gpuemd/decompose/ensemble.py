@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuemd._arrays import Array
 from gpuemd._checks import check_integer, check_number
-from gpuemd.backends.base import Modes, Sifting
+from gpuemd.backends.base import Modes, Sifting, no_counts
 from gpuemd.decompose.method import Batch, SiftingMethod
 
 
@@ -88,8 +88,7 @@ class Tally:
     """Per-signal counts over members."""
 
     def __init__(self, n_signals: int) -> None:
-        none = np.zeros(n_signals, np.int64)
-        self.counts = (none, none, np.ones(n_signals, bool))
+        self.counts = no_counts(n_signals)
 
     def add(self, members: Modes) -> None:
         n_imfs, n_sifts, converged = self.counts
@@ -110,9 +109,6 @@ def member_steps(batch: Batch, start: int, stop: int) -> Iterator[np.ndarray]:
 def sift_members(batch: Batch, x: Array, sifting: Sifting, floor: Array = None) -> Modes:
     """Sift `x` (member, signal, channel, time); the result has both leading axes too."""
     floor = np.repeat([batch.floor if floor is None else floor], len(x), axis=0).ravel()
-    imfs, residue, *counts = batch.backend.sift(x.reshape(-1, *x.shape[2:]), floor, sifting)
-    return Modes(
-        imfs.reshape(len(imfs), *x.shape),
-        residue.reshape(x.shape),
-        *(count.reshape(x.shape[:2]) for count in counts),
-    )
+    modes = batch.backend.sift(x.reshape(-1, *x.shape[2:]), floor, sifting)
+    imfs, residue = modes.imfs.reshape(sifting.n_rows, *x.shape), modes.residue.reshape(x.shape)
+    return Modes(imfs, residue, *(count.reshape(x.shape[:2]) for count in modes.counts))

@@ -2,56 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
-from gpuemd._arrays import Array, namespace, working_on
 from gpuemd._checks import check_integer, check_number
 from gpuemd.backends.base import Demodulation, Modes, Sifting
 from gpuemd.backends.stop import FixedSifts
 from gpuemd.decompose._doc import fill_doc
 from gpuemd.decompose.directions import make_directions
 from gpuemd.decompose.method import Batch, Method
-from gpuemd.decompose.quadrature import cycles_per_sample, direct_phase
-from gpuemd.decompose.result import Decomposition
-from gpuemd.decompose.run import decompose, warn_of_unsettled
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class ProductFunctions(Decomposition):
-    """A `Decomposition` whose ``imfs`` are product functions, ``envelopes * fm``.
-
-    ``n_sifts`` counts iterations. For a complex signal, each array holds the values of the real
-    part in its real part and those of the imaginary part in its imaginary part.
-
-    Attributes
-    ----------
-    envelopes, fm : array, shaped as ``imfs``
-    frequency : array, shaped as ``imfs``
-        In cycles per sample, from the arc cosine of ``fm``. Multiply by the rate for Hz.
-    """
-
-    envelopes: Array
-
-    @cached_property
-    def fm(self) -> Array:
-        xp = namespace(self.imfs)
-        return _by_part(lambda f, e: f / xp.where(e > 0, e, 1), self.imfs, self.envelopes)
-
-    @cached_property
-    def frequency(self) -> Array:
-        if self.imfs.shape[-1] < 2:
-            return self.fm
-        return _by_part(lambda fm: cycles_per_sample(direct_phase(fm)), self.fm)
-
-
-def _by_part(function: Callable[..., Array], *arrays: Array) -> Array:
-    with working_on(arrays[0]):
-        if arrays[0].dtype.kind != "c":
-            return function(*arrays)
-        return function(*(a.real for a in arrays)) + 1j * function(*(a.imag for a in arrays))
+from gpuemd.decompose.result import ProductFunctions
+from gpuemd.decompose.run import run
 
 
 @fill_doc
@@ -82,7 +44,7 @@ def lmd(
     ProductFunctions
     """
     method = Lmd(tolerance=tolerance, max_iterations=max_iterations, max_imfs=max_imfs)
-    return _run(method, x, backend, dtype, n_threads)
+    return cast(ProductFunctions, run(method, x, backend, dtype, n_threads))
 
 
 def complex_lmd(
@@ -100,13 +62,7 @@ def complex_lmd(
     Each product function is iterated until both axes are done. The arguments are those of `lmd`.
     """
     method = ComplexLmd(tolerance=tolerance, max_iterations=max_iterations, max_imfs=max_imfs)
-    return _run(method, z, backend, dtype, n_threads)
-
-
-def _run(method: Lmd, x: Any, backend: str, dtype: Any, n_threads: int | None) -> ProductFunctions:
-    results = decompose(method, x, backend, dtype, n_threads)
-    warn_of_unsettled(results[0], f"max_iterations={method.max_iterations}", stacklevel=4)
-    return ProductFunctions(**vars(results[0]), envelopes=results[-1].imfs)
+    return cast(ProductFunctions, run(method, z, backend, dtype, n_threads))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,6 +72,7 @@ class Lmd(Method):
 
     unsupported_backend = "cupy"
     works_in_place = True
+    has_envelopes = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -124,18 +81,17 @@ class Lmd(Method):
 
     def sifting(self, n_channels: int, n_times: int) -> Sifting:
         """Sifting that takes as much memory: each row has an envelope too."""
-        return Sifting(
-            make_directions("uniform", 1, n_channels), FixedSifts(), 2 * self.n_rows(n_times)
-        )
+        directions = make_directions("uniform", 1, n_channels)
+        return Sifting(directions, FixedSifts(), 2 * self.n_rows(n_times))
+
+    @property
+    def bound(self) -> str:
+        return f"max_iterations={self.max_iterations}"
 
     def decompose(self, batch: Batch) -> Sequence[Modes]:
         how = Demodulation(self.tolerance, self.max_iterations, self.n_rows(batch.x.shape[-1]))
-        modes, envelopes = batch.backend.demodulate(batch.x, batch.floor, how)
-        used = int(modes.n_imfs.max()) if self.is_open_ended else how.n_rows
-        return [
-            modes._replace(imfs=modes.imfs[:used]),
-            modes._replace(imfs=envelopes[:used], residue=modes.residue.copy()),
-        ]
+        modes = batch.backend.demodulate(batch.x, batch.floor, how)
+        return [modes.without_unused_rows() if self.is_open_ended else modes]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,7 +12,7 @@ import numpy as np
 from gpuemd._arrays import Array, namespace
 from gpuemd._checks import check_integer
 from gpuemd.backends.base import Backend, Modes, Sifting
-from gpuemd.backends.stop import StopRule
+from gpuemd.backends.stop import MAX_SIFTS, StopRule
 from gpuemd.decompose.directions import SINGLE
 
 # Without max_imfs, a signal gets rows in lots until it needs no more, or has had this many lots.
@@ -37,15 +37,24 @@ def join(parts: Sequence[Modes]) -> Modes:
     """The results of successive slices of a batch as one."""
     if len(parts) == 1:
         return parts[0]
-    imfs, residues, *counts = zip(*parts, strict=True)
-    xp, n_rows = namespace(residues[0]), max(map(len, imfs))
+    imfs, residues, n_imfs, n_sifts, converged, envelopes = zip(*parts, strict=True)
+    return Modes(
+        _join_rows(imfs),
+        namespace(residues[0]).concatenate(residues),
+        np.concatenate(n_imfs),
+        np.concatenate(n_sifts),
+        np.concatenate(converged),
+        None if envelopes[0] is None else _join_rows(envelopes),
+    )
+
+
+def _join_rows(parts: Sequence[Array]) -> Array:
+    xp, n_rows = namespace(parts[0]), max(map(len, parts))
     padded = [
         xp.pad(rows, [(0, n_rows - len(rows)), *[(0, 0)] * 3]) if len(rows) < n_rows else rows
-        for rows in imfs
+        for rows in parts
     ]
-    return Modes(
-        xp.concatenate(padded, axis=1), xp.concatenate(residues), *map(np.concatenate, counts)
-    )
+    return xp.concatenate(padded, axis=1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +68,7 @@ class Method(ABC):
     # Whether a host backend needs no memory for it beyond the result.
     works_in_place: ClassVar[bool] = False
     unsupported_backend: ClassVar[str] = ""
+    has_envelopes: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.max_imfs is not None:
@@ -80,9 +90,14 @@ class Method(ABC):
         """Whether the data decide how many rows the result has."""
         return self.max_imfs is None
 
+    @property
+    def bound(self) -> str:
+        """What stops a signal that does not settle, for the warning."""
+        return f"{MAX_SIFTS} sifts for each IMF; a looser stop rule or FixedSifts avoids that"
+
     @abstractmethod
     def decompose(self, batch: Batch) -> Sequence[Modes]:
-        """One result, or more: one for each size of nested ensembles, or LMD's envelopes."""
+        """One result, or one for each size of nested ensembles."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,4 +142,4 @@ class PlainSifting(SiftingMethod):
                 modes.converged & more.converged,
             )
         converged = modes.converged & (modes.n_imfs < len(modes.imfs))
-        return modes._replace(imfs=modes.imfs[: int(modes.n_imfs.max())], converged=converged)
+        return modes._replace(converged=converged).without_unused_rows()

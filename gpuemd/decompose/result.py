@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
-from gpuemd._arrays import Array
+from gpuemd._arrays import Array, namespace, working_on
+from gpuemd.decompose.quadrature import cycles_per_sample, direct_phase
 
 
 class ConvergenceWarning(UserWarning):
@@ -44,3 +47,38 @@ class Decomposition:
             f"<{type(self).__name__}: imfs {tuple(self.imfs.shape)}, {self.imfs.dtype}, "
             f"backend {self.backend!r}>"
         )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProductFunctions(Decomposition):
+    """A `Decomposition` whose ``imfs`` are product functions, ``envelopes * fm``.
+
+    ``n_sifts`` counts iterations. For a complex signal, each array holds the values of the real
+    part in its real part and those of the imaginary part in its imaginary part.
+
+    Attributes
+    ----------
+    envelopes, fm : array, shaped as ``imfs``
+    frequency : array, shaped as ``imfs``
+        In cycles per sample, from the arc cosine of ``fm``. Multiply by the rate for Hz.
+    """
+
+    envelopes: Array
+
+    @cached_property
+    def fm(self) -> Array:
+        xp = namespace(self.imfs)
+        return _by_part(lambda f, e: f / xp.where(e > 0, e, 1), self.imfs, self.envelopes)
+
+    @cached_property
+    def frequency(self) -> Array:
+        if self.imfs.shape[-1] < 2:
+            return self.fm
+        return _by_part(lambda fm: cycles_per_sample(direct_phase(fm)), self.fm)
+
+
+def _by_part(function: Callable[..., Array], *arrays: Array) -> Array:
+    with working_on(arrays[0]):
+        if arrays[0].dtype.kind != "c":
+            return function(*arrays)
+        return function(*(a.real for a in arrays)) + 1j * function(*(a.imag for a in arrays))

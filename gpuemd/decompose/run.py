@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,9 @@ import numpy as np
 from gpuemd import backends
 from gpuemd._arrays import Array, as_array, move_beside, namespace, to_numpy, working_on
 from gpuemd._checks import check_fits_memory, check_option, list_some
-from gpuemd.backends.base import Backend, Modes
-from gpuemd.backends.stop import MAX_SIFTS
+from gpuemd.backends.base import Backend, Modes, empty_modes
 from gpuemd.decompose.method import Batch, Method, join
-from gpuemd.decompose.result import ConvergenceWarning, Decomposition
+from gpuemd.decompose.result import ConvergenceWarning, Decomposition, ProductFunctions
 from gpuemd.decompose.scaling import normalise
 
 # Mirrored knots lie up to one length past the end, and positions are 32-bit integers.
@@ -25,8 +25,7 @@ MAX_TIMES = 2**29
 def run(method: Method, x: Any, backend: str, dtype: Any, n_threads: int | None) -> Decomposition:
     """What the public functions call."""
     [result] = decompose(method, x, backend, dtype, n_threads)
-    remedy = f"{MAX_SIFTS} sifts for each IMF; a looser stop rule or FixedSifts avoids that"
-    warn_of_unsettled(result, remedy, stacklevel=4)
+    warn_of_unsettled(result, method, stacklevel=4)
     return result
 
 
@@ -55,7 +54,7 @@ def decompose(
             parts = _decompose_parts(method, signals, chosen, dtype, index)
             results = [join(of_size) for of_size in zip(*parts, strict=True)]
         else:
-            results = [_nothing(signals, 0 if method.is_open_ended else n_rows, dtype)]
+            results = [_nothing(method, signals, dtype)]
         return [_as_result(modes, x, batch_shape, chosen.name) for modes in results]
 
 
@@ -142,43 +141,45 @@ def _decompose_part(
 ) -> list[Modes]:
     normal, scaling = normalise(x, dtype, getattr(method, "standardize", False))
     with backend.active():
-        results = method.decompose(
-            Batch(backend, backend.asarray(normal), scaling.floor, index, capacity)
-        )
-        results = [_bring_home(modes, x) for modes in results]
+        batch = Batch(backend, backend.asarray(normal), scaling.floor, index, capacity)
+        results = [modes.map(partial(_bring_home, x)) for modes in method.decompose(batch)]
     return [scaling.undo(modes) for modes in results]
 
 
-def _bring_home(modes: Modes, x: Array) -> Modes:
-    imfs, residue = (move_beside(a, x) for a in modes[:2])
-    if isinstance(imfs, np.ndarray):  # JAX lends its buffers read-only
-        imfs, residue = (np.require(a, requirements=["W"]) for a in (imfs, residue))
-    return modes._replace(imfs=imfs, residue=residue)
+def _bring_home(x: Array, array: Array) -> Array:
+    array = move_beside(array, x)
+    # JAX lends its buffers read-only.
+    return np.require(array, requirements=["W"]) if isinstance(array, np.ndarray) else array
 
 
-def _nothing(signals: Array, n_rows: int, dtype: np.dtype) -> Modes:
-    none = np.zeros(0, np.int64)
-    imfs = move_beside(np.zeros((n_rows, *signals.shape), dtype), signals)
-    return Modes(imfs, signals.astype(dtype), none, none, none.astype(bool))
+def _nothing(method: Method, signals: Array, dtype: np.dtype) -> Modes:
+    n_rows = 0 if method.is_open_ended else method.n_rows(signals.shape[-1])
+    modes = empty_modes(np.zeros(signals.shape, dtype), n_rows, method.has_envelopes)
+    return modes.map(partial(_bring_home, signals))
 
 
 def _as_result(modes: Modes, x: Array, batch_shape: tuple[int, ...], backend: str) -> Decomposition:
-    imfs, residue, *counts = modes
+    def rows_before_time(rows: Array) -> Array:
+        return namespace(x).moveaxis(rows.reshape(len(rows), *x.shape), 0, -2)
+
     if x.dtype.kind == "c":
-        imfs, residue = (a[..., 0, :] + 1j * a[..., 1, :] for a in (imfs, residue))
-    n_imfs, n_sifts, converged = (move_beside(a.reshape(batch_shape), x) for a in counts)
-    imfs = namespace(x).moveaxis(imfs.reshape(len(imfs), *x.shape), 0, -2)
-    return Decomposition(imfs, residue.reshape(x.shape), n_imfs, n_sifts, converged, backend)
+        modes = modes.map(lambda parts: parts[..., 0, :] + 1j * parts[..., 1, :])
+    modes = modes.map(rows_before_time, residue=False)
+    n_imfs, n_sifts, converged = (move_beside(a.reshape(batch_shape), x) for a in modes.counts)
+    fields = modes.imfs, modes.residue.reshape(x.shape), n_imfs, n_sifts, converged, backend
+    if modes.envelopes is None:
+        return Decomposition(*fields)
+    return ProductFunctions(*fields, modes.envelopes)
 
 
-def warn_of_unsettled(result: Decomposition, bound: str, stacklevel: int) -> None:
+def warn_of_unsettled(result: Decomposition, method: Method, stacklevel: int) -> None:
     converged = to_numpy(result.converged)
     if converged.all():
         return
     unsettled = [_label(index) for index in np.argwhere(~converged).tolist()]
     warnings.warn(
         f"the decomposition did not settle in {len(unsettled)} of {converged.size} signals: "
-        f"{list_some(unsettled)}. It was stopped by its bound of {bound}.",
+        f"{list_some(unsettled)}. It was stopped by its bound of {method.bound}.",
         ConvergenceWarning,
         stacklevel=stacklevel,
     )

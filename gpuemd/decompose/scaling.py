@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,14 +24,14 @@ class Scaling:
 
     def undo(self, modes: Modes) -> Modes:
         """Back to the input's units, in place where the arrays allow it."""
-        imfs, residue = modes.imfs, modes.residue
+        residue = modes.residue
         if np.any(self.scale != 1):
             scale = move_beside(self.scale.astype(residue.dtype), residue)
-            imfs *= scale
-            residue *= scale
+            modes = modes.map(lambda array: operator.imul(array, scale))
         if np.any(self.offset):
-            residue += move_beside(self.offset.astype(residue.dtype), residue)
-        return modes._replace(imfs=imfs, residue=residue)
+            offset = move_beside(self.offset.astype(residue.dtype), residue)
+            modes = modes._replace(residue=operator.iadd(modes.residue, offset))
+        return modes
 
 
 def normalise(x: Array, dtype: np.dtype, standardize: bool) -> tuple[Array, Scaling]:

@@ -112,4 +112,4 @@ class StMemd(Memd):
             )
             return total / batch.backend.asarray(np.asarray(n_copies, a.dtype))
 
-        return [modes._replace(imfs=unembed(modes.imfs), residue=unembed(modes.residue))]
+        return [modes.map(unembed)]

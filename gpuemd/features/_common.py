@@ -68,11 +68,7 @@ def centred(x: Array) -> Array:
 
 def check_bands(bands: Bands, sfreq: float) -> np.ndarray:
     limits = np.asarray(bands, float)
-    if (
-        limits.ndim != 2
-        or limits.shape[1] != 2
-        or not all(0 <= a < b <= sfreq / 2 for a, b in limits)
-    ):
+    if limits.shape[1:] != (2,) or not all(0 <= low < high <= sfreq / 2 for low, high in limits):
         raise ValueError(
             f"bands must be a list of [low, high] within 0 to {sfreq / 2:g} Hz, got {bands}"
         )
@@ -81,10 +77,8 @@ def check_bands(bands: Bands, sfreq: float) -> np.ndarray:
 
 def band_sums(values: Array, frequencies: np.ndarray, bands: Bands, sfreq: float) -> Array:
     """(..., frequency) to (..., band). A band includes both its limits."""
-    limits = check_bands(bands, sfreq)
-    inside = (frequencies[:, None] >= limits[:, 0] - 1e-9) & (
-        frequencies[:, None] <= limits[:, 1] + 1e-9
-    )
+    low, high = check_bands(bands, sfreq).T
+    inside = (frequencies[:, None] >= low - 1e-9) & (frequencies[:, None] <= high + 1e-9)
     if not inside.any(axis=0).all():
         raise ValueError(f"one of the bands {bands} holds none of the spectrum's frequencies")
     return values @ move_beside(inside.astype(float), values)

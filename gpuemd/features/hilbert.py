@@ -58,19 +58,15 @@ def instantaneous(imfs: Any, sfreq: float, method: str = "hilbert") -> Instantan
 def _envelope(x: Array) -> Array:
     """Straight lines through the peaks of |x|, each peak's height found between the samples."""
     xp, n = namespace(x), x.shape[-1]
-    size = xp.abs(x)
-    before, here, after = (
-        a * xp.sign(x[..., 1:-1]) for a in (x[..., :-2], x[..., 1:-1], x[..., 2:])
-    )
+    size, sign = xp.abs(x), xp.sign(x[..., 1:-1])
+    before, here, after = sign * x[..., :-2], sign * x[..., 1:-1], sign * x[..., 2:]
     inner = [(0, 0)] * (x.ndim - 1) + [(1, 1)]
     is_peak = xp.pad((here > xp.abs(before)) & (here >= xp.abs(after)), inner)
     height = xp.pad(here + ratio((after - before) ** 2, 8 * (2 * here - before - after)), inner)
 
     time, passed = xp.arange(n), xp.cumsum(is_peak, axis=-1)
-    peaks, last = (
-        xp.sort(xp.where(is_peak, time, n - 1), axis=-1),
-        xp.maximum(passed[..., -1:] - 1, 0),
-    )
+    peaks = xp.sort(xp.where(is_peak, time, n - 1), axis=-1)
+    last = xp.maximum(passed[..., -1:] - 1, 0)
     left = xp.take_along_axis(peaks, xp.maximum(passed - 1, 0), axis=-1)
     right = xp.take_along_axis(peaks, xp.minimum(passed, last), axis=-1)
     low, high = (xp.take_along_axis(height, at, axis=-1) for at in (left, right))
@@ -98,9 +94,8 @@ def hilbert_spectrum(
     if average is not None:
         if not 0 <= average < imfs.ndim - 2:
             raise ValueError(f"average must be a leading axis of shape {imfs.shape}, got {average}")
-        values, frequency = (
-            _join_imfs(a, average) for a in (values / imfs.shape[average], frequency)
-        )
+        values = _join_imfs(values / imfs.shape[average], average)
+        frequency = _join_imfs(frequency, average)
     return over_time(values, frequency, bin_centres(sfreq, resolution, max_frequency))
 
 

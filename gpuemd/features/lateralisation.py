@@ -38,9 +38,8 @@ def asymmetry(
     """
     if aligned and a.shape != b.shape:
         raise ValueError(f"aligned IMFs must have one shape, got {a.shape} and {b.shape}")
-    return _of_imfs(
-        instantaneous(a, sfreq), instantaneous(b, sfreq), sfreq, bands, resolution, aligned
-    )
+    first, second = instantaneous(a, sfreq), instantaneous(b, sfreq)
+    return _of_imfs(first, second, sfreq, bands, resolution, aligned)
 
 
 @feature(1, 1)
@@ -72,9 +71,8 @@ def _of_imfs(
     centres, powers = bin_centres(sfreq, resolution), []
     for one in (a, b):
         frequency = (a.frequency + b.frequency) / 2 if aligned else one.frequency
-        marginal, _ = bin_sums(
-            merge_last(one.amplitude), merge_last(frequency), resolution, len(centres)
-        )
+        cells = merge_last(one.amplitude), merge_last(frequency)
+        marginal, _ = bin_sums(*cells, resolution, len(centres))
         powers.append(marginal**2)
     return _of_powers(powers, centres, bands, sfreq)
 

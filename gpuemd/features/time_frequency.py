@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,19 +56,22 @@ def spectral_bandpass(
     rebuilt = []
     for series in to_numpy(x).reshape(-1, x.shape[-1]):
         coefficients, frequencies, invert = _transform(series, sfreq, kind, window)
-        rebuilt.append(
-            invert(coefficients * ((frequencies >= band[0]) & (frequencies <= band[1]))[:, None])
-        )
+        inside = (frequencies >= band[0]) & (frequencies <= band[1])
+        rebuilt.append(invert(coefficients * inside[:, None]))
     return move_beside(np.reshape(rebuilt, x.shape), x)
 
 
 def wavelet_library() -> Any:
+    # On import it would set up the root logger, unless that has a handler, and Dask would chatter.
+    logging.getLogger().addHandler(stand_in := logging.NullHandler())
     try:
         import ssqueezepy
     except ImportError:
         raise UserError(
             "wavelets need ssqueezepy: in gpuemd's folder, run pip install '.[wavelets]'"
         ) from None
+    finally:
+        logging.getLogger().removeHandler(stand_in)
     return ssqueezepy
 
 
@@ -85,8 +90,7 @@ def _transform(x: np.ndarray, sfreq: float, kind: str, window: float) -> _Transf
     if kind == "morlet":
         plain, scales = library.cwt(x, wavelet, "log", nv=16)
         frequencies = _MORLET_CYCLES * sfreq / (2 * math.pi * scales)
-        return _Transform(
-            unit * plain, frequencies, lambda c: library.icwt(c, wavelet, scales, nv=16)
-        )
+        invert = partial(library.icwt, wavelet=wavelet, scales=scales, nv=16)
+        return _Transform(unit * plain, frequencies, invert)
     squeezed, _, frequencies, _ = library.ssq_cwt(x, wavelet, "log", nv=16, fs=sfreq)
     return _Transform(unit * squeezed, frequencies, lambda c: library.issq_cwt(c, wavelet))

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +10,7 @@ import xarray as xr
 
 from gpuemd._checks import UserError, check_fits_memory, check_option, list_some
 from gpuemd.io.contents import Contents
+from gpuemd.io.files import replacing
 from gpuemd.io.results import open_node
 from gpuemd.io.tables import features_table, measures_table, scores_table
 
@@ -104,20 +103,3 @@ def _as_inert(table: pd.DataFrame) -> pd.DataFrame:
     for column in table.select_dtypes(exclude=["number", "bool"]):
         table[column] = pd.Series([inert(cell) for cell in table[column]], table.index, object)
     return table.rename(columns=inert)
-
-
-@contextmanager
-def replacing(out: Path) -> Iterator[Path]:
-    """A file to write, which takes the place of `out` only once it is whole."""
-    if out.is_dir():
-        raise UserError(f"{out} is a folder; name a file")
-    if out.exists() and not out.is_file():  # a pipe or a device
-        yield out
-        return
-    out.parent.mkdir(parents=True, exist_ok=True)
-    draft = out.with_name(f".draft-{out.name}")
-    try:
-        yield draft
-        draft.replace(out)
-    finally:
-        draft.unlink(missing_ok=True)

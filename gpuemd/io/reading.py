@@ -8,7 +8,7 @@ from typing import Any
 
 from gpuemd._checks import UserError
 from gpuemd._table import reporting
-from gpuemd.io.formats import text, variables
+from gpuemd.io.formats import bci_competition, matlab, text, variables
 from gpuemd.io.formats.event_files import with_events_file
 from gpuemd.io.formats.options import ReadOptions
 from gpuemd.io.recording import Recording
@@ -64,14 +64,14 @@ def _read(path: Path, options: ReadOptions) -> Recording:
     suffix = path.suffix.lower()
     if suffix in (".pkl", ".pickle"):
         raise UserError(f"{path} is a pickle, which could run code; save it as .npz")
-    if path.name.endswith("_cnt.txt") and path.with_name(f"{path.name[:-7]}nfo.txt").exists():
-        return variables.read_bci_text(path, options)
+    if bci_competition.is_bci_text(path):
+        return bci_competition.read_bci_text(path, options)
     if suffix in (".csv", ".tsv", ".txt", ".tab"):
         return text.read_text(path, options)
     if suffix in (".npy", ".npz"):
         return variables.read_numpy(path, options)
     if suffix == ".mat":
-        return variables.read_matlab(path, options)
+        return matlab.read_matlab(path, options)
     from gpuemd.io.formats.mne_files import read_with_mne
 
     recording = read_with_mne(path)

@@ -157,23 +157,19 @@ def from_epochs(
         zeros = None  # the event has to lie in its own epoch
     at = np.add(starts, zeros or 0).tolist()
     events = list(map(Event, at, labels)) if labels else []
-    return replace(
-        from_array(path, np.hstack(epochs), sfreq, channels, events, starts[1:]), is_epoched=True
-    )
+    joined = from_array(path, np.hstack(epochs), sfreq, channels, events, starts[1:])
+    return replace(joined, is_epoched=True)
 
 
 def find_channels(names: Sequence[str], held: list[str], holder: object) -> list[int]:
     """Where `names` are among `held`, whatever their case and padding."""
-    found = []
+    found, keys = [], list(map(channel_key, held))
     for name in names:
         rows = [i for i, channel in enumerate(held) if channel == name]
-        rows = rows or [
-            i for i, channel in enumerate(held) if channel_key(channel) == channel_key(name)
-        ]
+        rows = rows or [i for i, key in enumerate(keys) if key == channel_key(name)]
         if len(rows) > 1:
-            raise UserError(
-                f"{holder}: channel {name!r} could be any of {list_some(held[i] for i in rows)}"
-            )
+            alike = list_some(held[i] for i in rows)
+            raise UserError(f"{holder}: channel {name!r} could be any of {alike}")
         if not rows:
             hint = suggest(name, (channel.strip(" .") for channel in held))
             raise UserError(f"{holder} holds {list_some(held, 80)}, but no channel {name!r}{hint}")

@@ -8,12 +8,11 @@ chunk.
 from __future__ import annotations
 
 import errno
-import fcntl
 import hashlib
 import json
 import os
+import re
 import shutil
-import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -22,6 +21,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpuemd._checks import UserError
+from gpuemd.io.files import is_locked, link_or_copy, read_json, try_lock, write_json
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,14 +47,14 @@ def identify(*parts: Any) -> str:
 
 def path_name(text: str) -> str:
     """Any text as one name in a path, distinct texts giving distinct names."""
-    name = "".join(
-        c if c.isascii() and (c.isalnum() or (c in "_-=,." and (i or c not in "._-")))
-        else "".join(f"%{byte:02X}" for byte in c.encode(errors="surrogateescape"))
-        for i, c in enumerate(text)
-    ).replace("..", ".%2E")  # fmt: skip
+    name = re.sub(r"[^A-Za-z0-9_=,.-]|^[._-]", _escape, text).replace("..", ".%2E")
     if name in ("", "zarr.json", BOOKKEEPING) or len(name) > 160:
         return f"{name[:140]}~{identify(text)[:12]}"
     return name
+
+
+def _escape(match: re.Match[str]) -> str:
+    return "".join(f"%{byte:02X}" for byte in match[0].encode(errors="surrogateescape"))
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,9 @@ class Store:
             _write_group(path, {"gpuemd_format": FORMAT_VERSION})
         store = cls(cls.open(path).root, run=uuid.uuid4().hex)
         store._books.mkdir(exist_ok=True)
-        with store._lock():
+        with (store._books / "lock").open("ab") as lock:
+            if not try_lock(lock):
+                raise UserError(f"another run is writing to {store.root}; wait for it, or end it")
             store._begin()
             try:
                 yield store
@@ -103,12 +105,7 @@ class Store:
                 store._discard(store._staging)
 
     def is_in_use(self) -> bool:
-        with suppress(OSError), (self._books / "lock").open("rb") as file:
-            try:
-                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-            except BlockingIOError:
-                return True
-        return False
+        return is_locked(self._books / "lock")
 
     def is_writable(self) -> bool:
         """Whether this run is still the store's, as seen from this machine."""
@@ -116,7 +113,7 @@ class Store:
 
     def attributes(self, path: str = "") -> dict[str, Any]:
         """Of the group at `path`; empty if there is none."""
-        metadata = _read_json(self.root / path / "zarr.json")
+        metadata = read_json(self.root / path / "zarr.json")
         return metadata.get("attributes", {}) if isinstance(metadata, dict) else {}
 
     def describe(self, attributes: dict[str, Any]) -> None:
@@ -181,10 +178,10 @@ class Store:
         return self._books / "set-aside"
 
     def read_note(self, name: str) -> Any:
-        return _read_json(self._books / f"{name}.json")
+        return read_json(self._books / f"{name}.json")
 
     def write_note(self, name: str, value: Any) -> None:
-        _write_json(self._books / f"{name}.json", value)
+        write_json(self._books / f"{name}.json", value)
 
     @property
     def logs(self) -> Path:
@@ -198,28 +195,10 @@ class Store:
     def _staging(self) -> Path:
         return self._books / "staging" / self.run
 
-    @contextmanager
-    def _lock(self) -> Iterator[None]:
-        """The system releases this lock when its process ends, however that happens."""
-        with (self._books / "lock").open("ab") as file:
-            for _ in range(10):  # `gpuemd status` holds it for an instant
-                try:
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                except BlockingIOError:
-                    time.sleep(0.05)
-                    continue
-                except OSError as error:
-                    # Some cluster file systems have no locks. _begin() then stops the other run.
-                    if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
-                        raise
-                break
-            else:
-                raise UserError(f"another run is writing to {self.root}; wait for it, or end it")
-            yield
-
     def _begin(self) -> None:
+        """Taking away another run's drafts stops it, even where there are no locks."""
         if not (self._books / "zarr.json").exists():
-            _write_json(self._books / "zarr.json", _SCALAR_ARRAY)
+            write_json(self._books / "zarr.json", _SCALAR_ARRAY)
         self._staging.mkdir(parents=True)
         (self._staging / "open").touch()
         for earlier in self._staging.parent.iterdir():
@@ -244,7 +223,7 @@ class Store:
     def _replicate(self, source: Path, paths: Iterable[str]) -> None:
         for path in paths:
             draft = self._staging / uuid.uuid4().hex
-            shutil.copytree(source, draft, copy_function=_link_or_copy)
+            shutil.copytree(source, draft, copy_function=link_or_copy)
             self._publish(draft, path)
 
     def _walk(self, path: str) -> Iterator[tuple[str, str]]:
@@ -286,29 +265,6 @@ _SCALAR_ARRAY = {
 }
 
 
-def _link_or_copy(source: str, target: str) -> None:
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copy(source, target)
-
-
 def _write_group(folder: Path, attributes: dict[str, Any], scratch: Path | None = None) -> None:
     metadata = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
-    _write_json(folder / "zarr.json", metadata, scratch)
-
-
-def _write_json(path: Path, value: Any, scratch: Path | None = None) -> None:
-    draft = (scratch or path.parent) / f".gpuemd-{uuid.uuid4().hex}"
-    try:
-        draft.write_text(json.dumps(value))
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _read_json(path: Path) -> Any:
-    try:
-        return json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
-        return None
+    write_json(folder / "zarr.json", metadata, scratch)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple, Self
@@ -67,60 +67,88 @@ class Trials(NamedTuple):
     sfreq: float
 
 
+class _Span(NamedTuple):
+    """An epoch, before it is cut into segments."""
+
+    start: int
+    length: float  # in samples, not yet rounded
+    label: str
+
+
 def find_cuts(recording: Recording, spec: TrialSpec, strict: bool = False) -> Cuts:
     """With `strict`, an event that is absent or gives no whole trial is an error."""
-    sfreq, name = recording.sfreq, recording.files[0]
-    ratio = float(_rate_ratio(sfreq, spec))
-    spans, left_out = [], []
+    name, nyquist = recording.files[0], recording.sfreq / 2
     if spec.events:
         _check_events(recording, spec.events, need_all=strict)
-    if spec.notch and spec.notch >= sfreq / 2:
-        raise UserError(f"{name}: notch must be below {sfreq / 2:g} Hz, half the sampling rate")
+    if spec.notch and spec.notch >= nyquist:
+        raise UserError(f"{name}: notch must be below {nyquist:g} Hz, half the sampling rate")
+    left_out: list[str] = []
     if spec.events and spec.window:
-        lead, length = round(spec.window[0] * sfreq), (spec.window[1] - spec.window[0]) * sfreq
-        for sample, label in recording.events:
-            if label not in spec.events:
-                continue
-            first, end = stretch_around(recording, sample)
-            if first <= sample + lead and sample + lead + round(length) <= end:
-                spans.append((sample + lead, length, spec.events[label]))
-            else:
-                left_out.append(
-                    f"{name}: the trial of event {label!r} at {sample / sfreq:g} s runs past the "
-                    f"data, which there spans {first / sfreq:g} to {end / sfreq:g} s"
-                )
-    elif spec.events and not recording.is_epoched:
-        raise UserError(f"{name} is continuous, so events need a window")
+        spans = _around_events(recording, spec.events, spec.window, left_out)
     else:
-        held = {stretch_around(recording, at): label for at, label in recording.events}
-        for first, end in pairwise((0, *recording.breaks, recording.n_times)):
-            label = held.get((first, end), "") if recording.is_epoched else ""
-            if not spec.events or label in spec.events:
-                spans.append((first, end - first, (spec.events or {}).get(label, label)))
-
-    cuts = []
-    for epoch, (first, length, label) in enumerate(spans):
-        size = spec.segment * sfreq if spec.segment else length
-        if round(size * ratio) < 1 or (size - spec.overlap * sfreq) < 1:
-            raise UserError(f"{name}: at {sfreq:g} Hz, the trials or their steps hold no sample")
-        if round(size) > round(length):
-            left_out.append(
-                f"{name}: the {length / sfreq:g} s at {first / sfreq:g} s are no segment"
-            )
-            continue
-        starts = _segment_starts(round(length), round(size), round(size - spec.overlap * sfreq))
-        cuts += [Cut(first + start, round(size * ratio), label, epoch) for start in starts]
+        spans = _whole_stretches(recording, spec.events)
+    cuts = list(_segments(recording, spans, spec, left_out))
     if left_out and (strict or not cuts):
         raise UserError(f"{left_out[0]}; shorten the {'window' if spec.window else 'segment'}")
-    if not spec.reject:
-        return Cuts(cuts, left_out, 0)
-    spreads = [np.ptp(_load_cut(recording, cut, spec), axis=-1).max() for cut in cuts]
-    if min(spreads) > spec.reject:
-        raise UserError(
-            f"{name}: reject = {spec.reject:g} leaves no trial; the best spans {min(spreads):.3g}"
-        )
-    kept = [cut for cut, spread in zip(cuts, spreads, strict=True) if spread <= spec.reject]
+    kept = _within_amplitude(recording, cuts, spec, spec.reject) if spec.reject else cuts
     return Cuts(kept, left_out, len(cuts) - len(kept))
+
+
+def _around_events(
+    recording: Recording, events: dict[str, str], window: tuple[float, float], left_out: list[str]
+) -> Iterator[_Span]:
+    sfreq = recording.sfreq
+    lead, length = round(window[0] * sfreq), (window[1] - window[0]) * sfreq
+    for sample, label in (event for event in recording.events if event.label in events):
+        first, end = _stretch_around(recording, sample)
+        if first <= sample + lead and sample + lead + round(length) <= end:
+            yield _Span(sample + lead, length, events[label])
+        else:
+            left_out.append(
+                f"{recording.files[0]}: the trial of event {label!r} at {sample / sfreq:g} s runs "
+                f"past the data, which there spans {first / sfreq:g} to {end / sfreq:g} s"
+            )
+
+
+def _whole_stretches(recording: Recording, events: dict[str, str] | None) -> Iterator[_Span]:
+    if events and not recording.is_epoched:
+        raise UserError(f"{recording.files[0]} is continuous, so events need a window")
+    labels = {_stretch_around(recording, sample): label for sample, label in recording.events}
+    for first, end in pairwise((0, *recording.breaks, recording.n_times)):
+        label = labels.get((first, end), "") if recording.is_epoched else ""
+        if not events or label in events:
+            yield _Span(first, end - first, events[label] if events else label)
+
+
+def _segments(
+    recording: Recording, spans: Iterable[_Span], spec: TrialSpec, left_out: list[str]
+) -> Iterator[Cut]:
+    sfreq, name = recording.sfreq, recording.files[0]
+    ratio = float(_rate_ratio(sfreq, spec))
+    for epoch, (first, length, label) in enumerate(spans):
+        size = spec.segment * sfreq if spec.segment else length
+        step, last = size - spec.overlap * sfreq, round(length) - round(size)
+        if round(size * ratio) < 1 or step < 1:
+            raise UserError(f"{name}: at {sfreq:g} Hz, the trials or their steps hold no sample")
+        if last < 0:
+            what = f"the {length / sfreq:g} s at {first / sfreq:g} s"
+            left_out.append(f"{name}: {what} are no segment")
+            continue
+        # The last segment ends with the data, so that none is left out.
+        for start in (*range(0, last, round(step)), last):
+            yield Cut(first + start, round(size * ratio), label, epoch)
+
+
+def _within_amplitude(
+    recording: Recording, cuts: list[Cut], spec: TrialSpec, limit: float
+) -> list[Cut]:
+    spreads = [np.ptp(_load_cut(recording, cut, spec), axis=-1).max() for cut in cuts]
+    if min(spreads) > limit:
+        raise UserError(
+            f"{recording.files[0]}: reject = {limit:g} leaves no trial; the best spans "
+            f"{min(spreads):.3g}"
+        )
+    return [cut for cut, spread in zip(cuts, spreads, strict=True) if spread <= limit]
 
 
 def _check_events(recording: Recording, wanted: dict[str, str], need_all: bool) -> None:
@@ -133,13 +161,7 @@ def _check_events(recording: Recording, wanted: dict[str, str], need_all: bool) 
         )
 
 
-def _segment_starts(length: int, size: int, step: int) -> Iterator[int]:
-    """The last segment ends with the data, so that none is left out."""
-    yield from range(0, length - size, step)
-    yield length - size
-
-
-def stretch_around(recording: Recording, sample: int) -> tuple[int, int]:
+def _stretch_around(recording: Recording, sample: int) -> tuple[int, int]:
     edges = (0, *recording.breaks, recording.n_times)
     i = bisect_right(recording.breaks, sample)
     return edges[i], edges[i + 1]
@@ -157,9 +179,8 @@ def load_cuts(recording: Recording, cuts: Sequence[Cut], spec: TrialSpec) -> Tri
     """Read cuts of equal length."""
     data = np.stack([_load_cut(recording, cut, spec) for cut in cuts])
     sfreq = spec.resample or recording.sfreq
-    return Trials(
-        data, np.array([cut.label for cut in cuts]), trial_times(spec, sfreq, data.shape[-1]), sfreq
-    )
+    labels = np.array([cut.label for cut in cuts])
+    return Trials(data, labels, trial_times(spec, sfreq, data.shape[-1]), sfreq)
 
 
 def trial_times(spec: TrialSpec, sfreq: float, n_times: int) -> np.ndarray:
@@ -174,7 +195,7 @@ def _load_cut(recording: Recording, cut: Cut, spec: TrialSpec) -> np.ndarray:
     from scipy.signal import filtfilt, iirnotch, resample_poly
 
     # The margin before is whole periods of both rates, so that the trial starts on a sample.
-    first, end = stretch_around(recording, cut.start)
+    first, end = _stretch_around(recording, cut.start)
     margin = round(_MARGIN_SECONDS * recording.sfreq)
     before = min(margin, cut.start - first) // ratio.denominator * ratio.denominator
     stop = min(end, cut.start + int(cut.n_times / ratio) + margin)

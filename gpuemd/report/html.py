@@ -13,7 +13,7 @@ import jinja2
 from matplotlib.figure import Figure
 
 from gpuemd.io.contents import Contents, Entry
-from gpuemd.io.export import replacing
+from gpuemd.io.files import replacing
 from gpuemd.io.tables import measures_table, scores_table
 from gpuemd.report import plots
 from gpuemd.report.summary import by_dataset, progress, summarise
@@ -59,12 +59,11 @@ def _results(contents: Contents) -> Iterator[tuple[str, Figure]]:
         if not (plain := table[~table["pipeline"].isin(list(sweeps))]).empty:
             yield f"Accuracy{where}", plots.plot_accuracy(plain)
     for name, swept in sweeps.items():
+        second = swept[1] if len(swept) > 1 else None
         for where, table in by_dataset(points_table(measures, scores, name, swept)):
             for value in ("accuracy", "spectral_overlap"):
                 if value in table and table[value].notna().any():
-                    figure = plots.plot_sweep(
-                        table, swept[0], swept[1] if swept[1:] else None, value
-                    )
+                    figure = plots.plot_sweep(table, swept[0], second, value)
                     yield f"Sweep of {name}{where}: mean {value.replace('_', ' ')}", figure
 
 
@@ -77,21 +76,12 @@ def _examples(contents: Contents) -> Iterator[tuple[str, Figure]]:
         modes = contents.store.read(entry.path, lazy=True)
         if not modes.sizes.get("imf") or modes.sizes["time"] < 4:
             continue
-        seen = {
-            "trial": slice(_EXAMPLE_TRIALS),
-            "time": slice(int(_EXAMPLE_SECONDS * modes.sfreq) + 4),
-        }
-        modes = modes.isel({"channel": 0, **seen}).load()
-        swept = [f"{key}={value}" for key, value in entry.point.items()]
-        title = ", ".join(
-            [entry.pipeline, *swept, entry.subject, f"channel {modes['channel'].item()}"]
-        )
+        times = slice(int(_EXAMPLE_SECONDS * modes.sfreq) + 4)
+        modes = modes.isel(channel=0, trial=slice(_EXAMPLE_TRIALS), time=times).load()
+        swept = "".join(f", {key}={value}" for key, value in entry.point.items())
+        title = f"{entry.pipeline}{swept}, {entry.subject}, channel {modes['channel'].item()}"
         imfs, residue, start = modes["imfs"].data, modes["residue"].data, float(modes["time"][0])
-        yield (
-            f"{title}: first trial",
-            plots.plot_imfs(imfs[0], modes.sfreq, residue[0], start=start),
-        )
-        yield (
-            f"{title}: spectra, mean of {len(imfs)} trials",
-            plots.plot_imf_spectra(imfs, modes.sfreq),
-        )
+        stacked = plots.plot_imfs(imfs[0], modes.sfreq, residue[0], start=start)
+        spectra = plots.plot_imf_spectra(imfs, modes.sfreq)
+        yield f"{title}: first trial", stacked
+        yield f"{title}: spectra, mean of {len(imfs)} trials", spectra

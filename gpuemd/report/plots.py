@@ -47,14 +47,8 @@ def plot_imfs(imfs: Any, sfreq: float, residue: Any = None, *, start: float = 0.
             panel.plot(start + np.arange(len(row)) / sfreq, part, linewidth=0.8)
         panel.set_ylabel(name, rotation=0, ha="right", va="center")
         panel.set(yticks=[], xmargin=0)
-        panel.text(
-            1.01,
-            0.5,
-            f"{np.ptp(row.real):.2g}\np-p",
-            transform=panel.transAxes,
-            va="center",
-            size=7,
-        )
+        span = f"{np.ptp(row.real):.2g}\np-p"
+        panel.text(1.01, 0.5, span, transform=panel.transAxes, va="center", size=7)
     panels[-1].set_xlabel("Time (s)")
     return figure
 
@@ -67,16 +61,10 @@ def plot_imf_spectra(imfs: Any, sfreq: float) -> Figure:
     figure, panel = _axes()
     for number, row in enumerate(power, start=1):
         if row.any():
-            panel.plot(
-                frequencies[1:], 10 * np.log10(np.maximum(row / power.max(), 1e-6)), label=number
-            )
-    panel.set(
-        xlabel="Frequency (Hz)",
-        ylabel="Power (dB below the peak)",
-        xscale="log",
-        ylim=(-50, 2),
-        xmargin=0,
-    )
+            decibels = 10 * np.log10(np.maximum(row / power.max(), 1e-6))
+            panel.plot(frequencies[1:], decibels, label=number)
+    panel.set(xlabel="Frequency (Hz)", xscale="log", xmargin=0)
+    panel.set(ylabel="Power (dB below the peak)", ylim=(-50, 2))
     panel.xaxis.set_major_formatter("{x:g}")
     if panel.lines:
         figure.legend(title="IMF", loc="outside right upper", frameon=False)
@@ -85,9 +73,8 @@ def plot_imf_spectra(imfs: Any, sfreq: float) -> Figure:
 
 def _map(values: np.ndarray, frequencies: Any, times: Any, label: str, **colours: Any) -> Figure:
     figure, panel = _axes()
-    figure.colorbar(
-        panel.pcolormesh(times, frequencies, values, rasterized=True, **colours), label=label
-    )
+    mesh = panel.pcolormesh(times, frequencies, values, rasterized=True, **colours)
+    figure.colorbar(mesh, label=label)
     panel.set(xlabel="Time (s)", ylabel="Frequency (Hz)")
     return figure
 

@@ -64,11 +64,8 @@ def _sweep(table: pd.DataFrame, swept: list[str], name: str) -> Iterator[TextTab
     means = table.groupby(swept, sort=False)[shown + ["accuracy"] * bool(is_scored)].mean()
     title = f"Sweep of {name}, means over subjects"
     if len(means) > _MAX_POINTS_SHOWN:
-        means = (
-            means.nlargest(_MAX_POINTS_SHOWN, "accuracy")
-            if is_scored
-            else means[:_MAX_POINTS_SHOWN]
-        )
+        ranked = means.sort_values("accuracy", ascending=False) if is_scored else means
+        means = ranked.head(_MAX_POINTS_SHOWN)
         title += f" ({_MAX_POINTS_SHOWN} points; `gpuemd export` has all)"
     rows = [
         [*map(str, point if len(swept) > 1 else [point])]
@@ -77,18 +74,14 @@ def _sweep(table: pd.DataFrame, swept: list[str], name: str) -> Iterator[TextTab
     ]
     yield TextTable(title, [*swept, *means.columns], rows)
     if is_scored and (best := best_point(table, swept)):
+        point = ", ".join(f"{key}={value}" for key, value in best.point.items())
         held_out = _percent(best.held_out) if best.n_subjects > 1 else "needs two subjects"
-        yield TextTable(
-            f"Best point of {name}: {', '.join(f'{k}={v}' for k, v in best.point.items())}",
-            ["accuracy", "%"],
-            [
-                [
-                    f"of the {best.n_subjects} subjects that chose it (optimistic)",
-                    _percent(best.accuracy),
-                ],
-                ["of each subject, at the point that the others chose", held_out],
-            ],
-        )
+        choosers = f"the {best.n_subjects} subjects that chose it"
+        rows = [
+            [f"of {choosers} (optimistic)", _percent(best.accuracy)],
+            ["of each subject, at the point that the others chose", held_out],
+        ]
+        yield TextTable(f"Best point of {name}: {point}", ["accuracy", "%"], rows)
 
 
 def by_dataset(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:

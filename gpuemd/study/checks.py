@@ -27,12 +27,11 @@ class Checker:
         n_times = min(part.n_times for part in subject.parts)
         layout = (tuple(subject.channels), subject.sfreq, n_times, data.window)
         if layout not in self._passed:
+            times = trial_times(data, subject.sfreq, n_times)
             for name, pipeline in self._study.pipelines.items():
                 methods = [method for of, method in self._methods if of == name and method]
                 try:
-                    _check_pipeline(
-                        pipeline, methods, subject, trial_times(data, subject.sfreq, n_times)
-                    )
+                    _check_pipeline(pipeline, methods, subject, times)
                 except ValueError as error:
                     raise ValueError(f"pipelines.{name}: {error}") from None
             self._passed.add(layout)
@@ -49,15 +48,14 @@ def _check_pipeline(
     find_channels(channels, subject.channels, "the data")
     if pipeline.bandpass:
         pipeline.bandpass.check(subject.sfreq)
-    named = [*((pipeline.select and pipeline.select.imfs) or []), 0]
-    named += [n for block in getattr(pipeline.features, "blocks", None) or [] for n in block]
+    slowest = max(pipeline.named_imfs, default=0)
     for method in methods:
         if method.takes == "complex" and len(channels) % 2:
             raise ValueError(f"the method pairs channels in order, and there are {len(channels)}")
         if method.takes == "channels":
             method.directions_for(len(channels))
-        if max(named) > (n_rows := method.n_rows(len(times))):
-            raise ValueError(f"select names IMF {max(named)} of {n_rows}")
+        if slowest > (n_rows := method.n_rows(len(times))):
+            raise ValueError(f"IMF {slowest} is named, and the method gives {n_rows}")
     if pipeline.features and len(times) <= _LONGEST_TRIED:
         noise = np.random.default_rng(0).standard_normal((1, len(channels), 1, len(times)))
-        pipeline.extract(Signals(noise, [1], subject.sfreq, times, channels))
+        pipeline.measure(Signals(noise, [1], subject.sfreq, times, channels))

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from gpuemd.decompose.result import Decomposition, ProductFunctions
 from gpuemd.features import quality
 
 if TYPE_CHECKING:
     from gpuemd.decoding.evaluation import Folds, Split
-    from gpuemd.decompose.result import Decomposition
     from gpuemd.io.trials import Trials
     from gpuemd.study.survey import Part
 
@@ -46,19 +46,13 @@ def of_trials(
 
 
 def of_decomposition(
-    trials: xr.Dataset,
-    result: Decomposition,
-    part: slice,
-    envelopes: np.ndarray | None,
-    trim: bool,
-    arguments: dict[str, Any],
-    seconds: float,
+    trials: xr.Dataset, result: Decomposition, part: slice, trim: bool
 ) -> xr.Dataset:
     """`part` of `result`; with `trim`, without the rows that only the rest of it uses."""
     counts = {name: getattr(result, name)[part] for name in ("n_imfs", "n_sifts", "converged")}
     used, residue = slice(counts["n_imfs"].max() if trim else None), result.residue[part]
-    rows = {"imfs": result.imfs} | ({} if envelopes is None else {"envelopes": envelopes})
-    rows = {name: array[part, :, used] for name, array in rows.items()}
+    names = ["imfs", "envelopes"] if isinstance(result, ProductFunctions) else ["imfs"]
+    rows = {name: getattr(result, name)[part, :, used] for name in names}
     if np.iscomplexobj(residue):
         rows, residue = {name: _unpair(array) for name, array in rows.items()}, _unpair(residue)
         counts = {name: np.repeat(count, 2, axis=1) for name, count in counts.items()}
@@ -68,9 +62,8 @@ def of_decomposition(
         "residue": (_SIGNAL, residue),
         **{name: (_SIGNAL[: count.ndim], count) for name, count in counts.items()},
     }
-    attributes = {"backend": result.backend, "decompose": arguments, "seconds_per_trial": seconds}
     coordinates = {**trials.coords.variables, "imf": np.arange(1, rows["imfs"].shape[2] + 1)}
-    return xr.Dataset(variables, coordinates, {"sfreq": trials.attrs["sfreq"], **attributes})
+    return xr.Dataset(variables, coordinates, {"sfreq": trials.sfreq, "backend": result.backend})
 
 
 def _unpair(z: np.ndarray) -> np.ndarray:
@@ -100,35 +93,28 @@ def of_measures(trials: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
     return measures.assign_attrs(summary=summary, backend=modes.attrs["backend"])
 
 
-def of_features(trials: xr.Dataset, extracted: xr.Dataset) -> xr.Dataset:
-    return extracted.assign_coords(_per_trial(trials, ["label", "file", "epoch"]))
+def of_features(trials: xr.Dataset, measured: xr.Dataset) -> xr.Dataset:
+    return measured.assign_coords(_per_trial(trials, ["label", "file", "epoch"]))
 
 
 def of_scores(
-    extracted: xr.Dataset, classes: np.ndarray, y: np.ndarray, splits: list[Split], folds: Folds
+    measured: xr.Dataset, classes: np.ndarray, y: np.ndarray, splits: list[Split], folds: Folds
 ) -> xr.Dataset:
     from gpuemd.decoding import evaluation
 
-    is_test = np.zeros(folds.predicted.shape, bool)
-    for row, (_, test) in zip(is_test, splits, strict=True):
-        row[test] = True
-    scores = xr.Dataset(
-        {
-            "features": (("split", "trial", "feature"), folds.features),
-            "is_test": (("split", "trial"), is_test),
-        },
-        {
-            "split": np.arange(len(splits)),
-            "feature": np.arange(folds.features.shape[-1]),
-            **_per_trial(extracted, ["label"]),
-        },
-        {"classes": classes.tolist(), "summary": {}},
-    )
+    is_test = np.array([np.isin(np.arange(len(y)), test) for _, test in splits])
+    variables = {
+        "features": (("split", "trial", "feature"), folds.features),
+        "is_test": (("split", "trial"), is_test),
+    }
+    numbers = {"split": np.arange(len(splits)), "feature": np.arange(folds.features.shape[-1])}
+    coordinates = numbers | _per_trial(measured, ["label"])
+    scores = xr.Dataset(variables, coordinates, {"classes": classes.tolist(), "summary": {}})
     if np.all(folds.predicted == evaluation.UNTESTED):
         return scores
     accuracy = evaluation.accuracies(folds.predicted, y)
     sensitivity, specificity = evaluation.sensitivity_and_specificity(folds.predicted, y)
-    n_epochs = len(np.unique(extracted["epoch"]))
+    n_epochs = len(np.unique(measured["epoch"]))
     summary = {
         "accuracy": float(accuracy.mean()),
         "accuracy_std": float(accuracy.std()),

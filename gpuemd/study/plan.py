@@ -105,8 +105,7 @@ def plan_surveys(study: Study, surveys: dict[str, Survey]) -> Plan:
 def _points(study: Study) -> Iterator[Point]:
     for name, pipeline in study.pipelines.items():
         stages = pipeline.model_dump(mode="json")
-        extraction = pipeline.features and pipeline.features.extraction()
-        features = identify(stages["select"], extraction)
+        features = identify(stages["select"], pipeline.features and pipeline.features.identity())
         scores = identify(
             stages["select"], stages["features"], stages["classifier"], study.evaluate.model_dump()
         )

@@ -10,17 +10,16 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 import xarray as xr
-from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from gpuemd._checks import suggest
 from gpuemd._table import Table, read_toml, reporting
 from gpuemd.io.formats.options import ReadOptions
 from gpuemd.io.trials import TrialSpec
 from gpuemd.study import arguments
-from gpuemd.study.stages.measured import MeasuredList
+from gpuemd.study.stages.features import Features
 from gpuemd.study.stages.scoring import Classifier, Evaluate
 from gpuemd.study.stages.signals import Bandpass, Select, Signals
-from gpuemd.study.stages.spatial import Csp, Tangent
 
 MAX_POINTS = 100_000
 
@@ -52,22 +51,6 @@ class Data(TrialSpec, ReadOptions):
         return pattern
 
 
-def _family(features: Any) -> str:
-    """Brackets keep these tags out of error messages."""
-    kind = str(
-        features.get("kind") if isinstance(features, dict) else getattr(features, "kind", "")
-    )
-    return "[csp]" if kind.endswith("csp") else "[tangent]" if kind == "tangent_space" else "[list]"
-
-
-Features = Annotated[
-    Annotated[Csp, Tag("[csp]")]
-    | Annotated[Tangent, Tag("[tangent]")]
-    | Annotated[MeasuredList, Tag("[list]")],
-    Discriminator(_family),
-]
-
-
 class Pipeline(Table):
     channels: list[str] | None = Field(None, min_length=1)
     bandpass: Bandpass | None = None
@@ -76,13 +59,6 @@ class Pipeline(Table):
     features: Features | None = None
     classifier: Classifier | None = None
     keep_imfs: bool = True
-
-    @field_validator("features", mode="before")
-    @classmethod
-    def _one_or_many(cls, features: Any) -> Any:
-        return (
-            [features] if isinstance(features, dict) and _family(features) == "[list]" else features
-        )
 
     @field_validator("decompose")
     @classmethod
@@ -93,26 +69,33 @@ class Pipeline(Table):
     def _check_stages(self) -> Self:
         if self.select and not self.decompose:
             raise ValueError("select needs decompose")
-        if self.select and self.select.searches and not isinstance(self.features, Csp):
-            raise ValueError("a search over IMFs needs features of the CSP family")
-        if isinstance(self.features, Tangent) and self.features.blocks and not self.decompose:
-            raise ValueError("features.blocks needs decompose")
+        if self.select and self.select.searches and not (self.features and self.features.lone_csp):
+            raise ValueError("a search over IMFs needs one feature, of the CSP family")
+        if self.named_imfs and not self.decompose:
+            raise ValueError("features name IMFs, so they need decompose")
+        if self.select and self.select.imfs and set(self.named_imfs) - set(self.select.imfs):
+            raise ValueError("features name IMFs that select leaves out")
         if self.classifier and not self.features:
             raise ValueError("classifier needs features")
         if not (self.bandpass or self.decompose or self.features):
             raise ValueError("has no stage; give it bandpass, decompose or features")
         return self
 
-    def extract(self, signals: Signals) -> xr.Dataset:
+    def measure(self, signals: Signals) -> xr.Dataset:
         """Whatever of the features needs no labels."""
         assert self.features
-        return self.features.extract(
-            self.select.apply(signals) if self.select else signals, self.select
-        )
+        if not self.select:
+            return self.features.measure(signals, by_imf=False)
+        return self.features.measure(self.select.apply(signals), by_imf=self.select.searches)
+
+    @property
+    def named_imfs(self) -> list[int]:
+        selected = self.select.imfs if self.select else None
+        return (selected or []) + (self.features.named_imfs if self.features else [])
 
     @property
     def learns(self) -> bool:
-        return bool(self.classifier) or isinstance(self.features, Csp | Tangent)
+        return bool(self.classifier or (self.features and self.features.learn))
 
 
 class Study(Table):

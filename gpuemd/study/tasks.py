@@ -8,10 +8,11 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from gpuemd._checks import UserError
 from gpuemd.decompose.catalogue import signal_indices
@@ -27,7 +28,7 @@ from gpuemd.study.stages.signals import Bandpass, Signals
 from gpuemd.study.survey import Part, open_recording, stamp
 
 if TYPE_CHECKING:
-    import xarray as xr
+    from gpuemd.decoding.evaluation import Folds, Split
 
 
 class Context(NamedTuple):
@@ -119,7 +120,8 @@ class TransformTask(Task):
 
     @property
     def n_samples(self) -> int:
-        return math.prod(self.shape) * max([1, *self.sizes_to_compute()])
+        given = (self.arguments or {}).get("n_ensembles", 1)  # CEEMDAN's sizes are not nested
+        return math.prod(self.shape) * (max(self.sizes_to_compute(), default=1) or given)
 
     def run(self, context: Context) -> None:
         run_together([self], context)
@@ -130,9 +132,7 @@ class TransformTask(Task):
             rows = find_channels(self.channels, trials["channel"].data.tolist(), "the data")
             trials = trials.isel(channel=rows)
         if self.bandpass:
-            trials["signal"].data = self.bandpass.apply(
-                trials["signal"].data, trials.attrs["sfreq"]
-            )
+            trials["signal"].data = self.bandpass.apply(trials["signal"].data, trials.sfreq)
         return trials
 
     def finish(self, trials: xr.Dataset, computed: dict[int, xr.Dataset], store: Store) -> None:
@@ -143,15 +143,14 @@ class TransformTask(Task):
             if outputs.measures and modes is not None:
                 store.write(outputs.measures, datasets.of_measures(trials, modes))
             for pipeline, unit in outputs.features.values():
-                extracted = pipeline.extract(_signals(trials, modes))
-                store.write(unit, datasets.of_features(trials, extracted))
+                measured = pipeline.measure(_signals(trials, modes))
+                store.write(unit, datasets.of_features(trials, measured))
 
 
 def run_together(tasks: Sequence[TransformTask], context: Context) -> None:
     inputs = [task.load(context.store) for task in tasks]
-    for task, trials, computed in zip(
-        tasks, inputs, _decompose(tasks, inputs, context), strict=True
-    ):
+    results = _decompose(tasks, inputs, context)
+    for task, trials, computed in zip(tasks, inputs, results, strict=True):
         task.finish(trials, computed, context.store)
 
 
@@ -174,23 +173,16 @@ def _decompose(
     results = decompose(method, x, context.backend, dtype, context.n_threads, index)
     seconds = (time.perf_counter() - start) / len(x)
 
-    envelopes = results.pop().imfs if len(results) > len(sizes) else None  # of LMD
+    def unpack(trials: xr.Dataset, end: int) -> Iterator[tuple[int, xr.Dataset]]:
+        part = slice(end - trials.sizes["trial"], end)
+        for size, result in zip(sizes, results, strict=True):
+            modes = datasets.of_decomposition(trials, result, part, trim=method.is_open_ended)
+            modes.attrs["decompose"] = resolved | ({"n_ensembles": size} if size else {})
+            modes.attrs["seconds_per_trial"] = seconds * (size / sizes[-1] if size else 1)
+            yield size, modes
+
     ends = np.cumsum([trials.sizes["trial"] for trials in inputs])
-    return [
-        {
-            size: datasets.of_decomposition(
-                trials,
-                result,
-                slice(end - trials.sizes["trial"], end),
-                envelopes=envelopes,
-                trim=method.is_open_ended,
-                arguments=resolved | ({"n_ensembles": size} if size else {}),
-                seconds=seconds * (size or 1) / (sizes[-1] or 1),
-            )
-            for size, result in zip(sizes, results, strict=True)
-        }
-        for trials, end in zip(inputs, ends, strict=True)
-    ]
+    return [dict(unpack(trials, end)) for trials, end in zip(inputs, ends, strict=True)]
 
 
 def _signals(trials: xr.Dataset, modes: xr.Dataset | None) -> Signals:
@@ -198,9 +190,8 @@ def _signals(trials: xr.Dataset, modes: xr.Dataset | None) -> Signals:
     if not imfs.shape[2]:  # nothing oscillates
         imfs = np.zeros_like(trials["signal"].data[:, :, None])
     rows, channels = list(range(1, imfs.shape[2] + 1)), trials["channel"].data.tolist()
-    return Signals(
-        imfs.astype(float, copy=False), rows, trials.sfreq, trials["time"].data, channels
-    )
+    imfs = imfs.astype(float, copy=False)
+    return Signals(imfs, rows, trials.sfreq, trials["time"].data, channels)
 
 
 @dataclass
@@ -215,40 +206,29 @@ class ScoreTask(Task):
         yield self.unit
 
     def run(self, context: Context) -> None:
-        import xarray as xr
-
-        from gpuemd.decoding import OptimisticSubsetSearch, SubsetSearch
-        from gpuemd.decoding.evaluation import cross_predict, shuffle_by_epoch
+        from gpuemd.decoding.evaluation import shuffle_by_epoch
 
         parts = [context.store.read(unit.paths[0]) for unit in self.needs]
-        extracted = xr.concat(parts, "trial", join="outer", fill_value=0, data_vars="minimal")
-        classes, y = np.unique(extracted["label"].data.astype(object), return_inverse=True)
-        epochs = extracted["epoch"].data
+        measured = xr.concat(parts, "trial", join="outer", fill_value=0, data_vars="minimal")
+        classes, y = np.unique(measured["label"].data.astype(object), return_inverse=True)
+        epochs = measured["epoch"].data
         if self.evaluate.shuffle_labels:
             y = shuffle_by_epoch(y, epochs, self.evaluate.seed)
-        splits = self.evaluate.splits(y, epochs, extracted["file"].data.astype(object))
+        splits = self.evaluate.splits(y, epochs, measured["file"].data.astype(object))
+        folds = self._predict(measured, y, splits)
+        context.store.write(self.unit, datasets.of_scores(measured, classes, y, splits, folds))
 
-        features, select, classifier = (
-            self.pipeline.features,
-            self.pipeline.select,
-            self.pipeline.classifier,
-        )
-        assert features
-        x, searches = features.inputs(extracted), []
-        if select and select.searches:
-            options: dict[str, Any] = {
-                "max_size": select.max_size,
-                "n_pairs": getattr(features, "n_pairs", 2),
-                "precomputed": True,
-            }
-            if select.kind == "optimistic_search":
-                x = OptimisticSubsetSearch(splits, **options).fit_transform(x, y)
+    def _predict(self, measured: xr.Dataset, y: np.ndarray, splits: list[Split]) -> Folds:
+        from gpuemd.decoding.evaluation import cross_predict
+
+        pipeline, select = self.pipeline, self.pipeline.select
+        assert pipeline.features
+        x, steps = pipeline.features.prepare(measured)
+        if select and select.searches and (csp := pipeline.features.lone_csp):
+            search = select.searcher(csp.n_pairs, splits)
+            if select.kind == "optimistic_search":  # the one step that sees the test trials
+                x = search.fit_transform(x, y)
             else:
-                searches.append(partial(SubsetSearch, **options))
-
-        def make_steps() -> tuple[list[Any], Any]:
-            steps = [make() for make in searches] + features.transformers(extracted)
-            return steps, classifier and classifier.make()
-
-        folds = cross_predict(make_steps, x, y, splits)
-        context.store.write(self.unit, datasets.of_scores(extracted, classes, y, splits, folds))
+                steps = [search, *steps]
+        classifier = pipeline.classifier and pipeline.classifier.make()
+        return cross_predict(steps, classifier, x, y, splits)

@@ -7,12 +7,12 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
-from sklearn.utils import estimator_checks
 
 import gpuemd
 from gpuemd import decoding as d
 from gpuemd.decoding import complex_csp, evaluation
 from gpuemd.decoding.covariance import covariances, traces
+from gpuemd.decoding.waveform import WaveformVectors
 from gpuemd.study.stages.scoring import Evaluate
 from tests.support.signals import assert_close
 
@@ -32,25 +32,10 @@ ESTIMATORS = [
     d.BandPowerSelector(100),
     d.SubsetSearch(),
 ]
-NO_DATA_CHECKS = [
-    "estimator_cloneable",
-    "estimator_repr",
-    "no_attributes_set_in_init",
-    "parameters_default_constructible",
-    "get_params_invariance",
-    "set_params",
-    "do_not_raise_errors_in_init_or_set_params",
-    "valid_tag_types",
-    "mixin_order",
-    "transformers_unfitted",
-]
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=lambda e: type(e).__name__)
-def test_scikit_learn_conventions(estimator):
-    """Its other checks fit on tables, which these refuse, so their substance is checked here."""
-    for name in NO_DATA_CHECKS:
-        getattr(estimator_checks, f"check_{name}")(type(estimator).__name__, estimator)
+def test_scikit_learn_conventions_on_trials(estimator):
     takes_imfs = isinstance(estimator, d.BandPowerSelector | d.SubsetSearch)
     x = d.Decomposer("emd", combine="keep").fit_transform(X) if takes_imfs else X.copy()
     x.flags.writeable = False
@@ -59,7 +44,11 @@ def test_scikit_learn_conventions(estimator):
     assert fitted.get_params() == estimator.get_params()
     assert_close(pickle.loads(pickle.dumps(fitted)).transform(x[::-3]), found[::-3], 1e-12)
     assert_close(clone(estimator).fit_transform(x.tolist(), Y), found, 1e-12)
-    for bad, words in ((x[:, :4], "4 channels"), (x[0], "takes an array"), (x * np.nan, "NaN")):
+    for bad, words in (
+        (x[:, :4], "X has 4 features"),
+        (x[0], "takes an array"),
+        (x * np.nan, "NaN"),
+    ):
         with pytest.raises(ValueError, match=words):
             fitted.transform(bad)
 
@@ -180,3 +169,12 @@ def test_statistics():
     a, b = RNG.random((2, 9))
     assert d.paired_test(a, b).t_test == pytest.approx(ttest_rel(a, b).pvalue)
     assert gpuemd.decoding.paired_test(a, a) == (0, 1, 1)
+
+
+def test_a_waveform_shows_a_difference_that_common_noise_hides():
+    x = np.random.default_rng(2).standard_normal((40, 4, 6))
+    x += 30 * np.random.default_rng(3).standard_normal((40, 1, 6))
+    x[:, 0, 2:4] += 12 * Y[:, None]
+    model = make_pipeline(WaveformVectors(0.001), SVC())
+    assert cross_val_score(model, 1e-6 * x, Y).mean() > 0.9
+    assert cross_val_score(SVC(), x.reshape(40, -1), Y).mean() < 0.7

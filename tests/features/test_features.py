@@ -1,5 +1,8 @@
 """Each feature against a closed form or a known signal."""
 
+import subprocess
+import sys
+
 import jax
 import numpy as np
 import pytest
@@ -208,3 +211,11 @@ def test_closed_eyes_show_more_occipital_alpha(real_data):
         imfs = gpuemd.na_memd(x[:, :4800], max_imfs=6).imfs
         alpha.append(f.marginal_spectrum(imfs, 160).values[:, 8:14].sum(axis=1))
     assert np.all(alpha[1] > 3 * alpha[0])
+
+
+def test_wavelets_leave_the_programs_logging_alone():
+    code = (
+        "import logging, gpuemd.features.time_frequency as t; t.wavelet_library();"
+        "assert not logging.root.handlers and logging.root.level == logging.WARNING"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)

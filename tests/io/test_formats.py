@@ -1,7 +1,9 @@
 """Files as people have them."""
 
 import os
+import shutil
 
+import eeglabio.raw
 import h5py
 import mne
 import numpy as np
@@ -55,6 +57,11 @@ def test_a_table_however_it_is_saved(tmp_path, form):
     found = read_table(tmp_path, TABLES[form])
     assert (found.channels, found.sfreq, found.events) == (["C3", "T7"], 250, [(30, "2")])
     assert np.array_equal(found.data, X)
+
+
+def test_electrodes_are_not_taken_for_a_time_or_a_counter(tmp_path):
+    found = read_table(tmp_path, "t,n,Nz,N1,T7,T8-Ref\n0,0,1,2,3,4\n.01,1,5,2,1,0\n.02,2,1,3,3,1\n")
+    assert (found.channels, found.sfreq) == (["Nz", "N1", "T7", "T8-Ref"], 100)
 
 
 def test_tables_without_a_header(tmp_path):
@@ -196,6 +203,32 @@ def test_epoched_fif_and_eeglab_files(tmp_path):
         assert_close(found.trials(["b"], (0, 0.3)).data[0], -1e-6 * X[:, 10:40], 1e-6)
         with pytest.raises(ValueError, match="runs past the data"):
             found.trials(["a"], (0, 0.6))
+
+
+def test_eeglab_files_of_version_7_3(tmp_path):
+    cues = [["go", "stop"], np.array([0.1, 0.3]), np.zeros(2)]
+    eeglabio.raw.export_set(tmp_path / "a.set", X * 1e-6, 100, ["C3", "C4"], None, cues, fmt="v7.3")
+    assert h5py.is_hdf5(tmp_path / "a.set")
+    found = gpuemd.read(tmp_path / "a.set")
+    assert (found.channels, found.sfreq) == (["C3", "C4"], 100)
+    assert found.events == [(10, "go"), (30, "stop")]
+    assert_close(found.data, X * 1e-6, 1e-6)
+
+
+@pytest.mark.parametrize("pattern", ["*/*.gdf", "*/test.edf", "*/*.bdf", "*/*.fif"])
+def test_upper_case_extensions(real_data, tmp_path, pattern):
+    [path] = real_data.glob(pattern)
+    shutil.copytree(path.parent, tmp_path, dirs_exist_ok=True)
+    upper = (tmp_path / path.name).rename(tmp_path / f"{path.stem}{path.suffix.upper()}")
+    found, expected = gpuemd.read(upper), gpuemd.read(path)
+    assert found.events == expected.events
+    assert np.array_equal(found.data, expected.data)
+
+
+def test_an_upper_case_brainvision_header_is_told_its_remedy(tmp_path):
+    (tmp_path / "A.VHDR").touch()
+    with pytest.raises(ValueError, match="rename it"):
+        gpuemd.read(tmp_path / "A.VHDR")
 
 
 def test_events_beside_the_recording(tmp_path):

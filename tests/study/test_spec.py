@@ -18,7 +18,7 @@ from tests.support.studies import STUDY, parse, write_edf
         ("n_directions = 8", "stop = 'FixedSift(3)'", "kind of stop must be one of"),
         ("n_directions = 8", "stop = '1 +'", "stop must be like"),
         ("[2, 3]", "[0, 1]", "imfs.0: input should be greater than 0"),
-        ("[2, 3]", "[2, 9]", "select names IMF 9 of 5"),
+        ("[2, 3]", "[2, 9]", "IMF 9 is named, and the method gives 5"),
         ("[8, 30]", "[8, 60]", "butterworth: a band must .* 50 Hz"),
         ("[0.0, 1.0]", "[1.0, 0.0]", "window must end after it starts"),
         ("n_splits = 5", "n_splits = true", "n_splits cannot be true"),
@@ -69,3 +69,24 @@ def test_a_trial_past_the_end_is_left_out_by_name(data):
     plan = make_plan(parse(STUDY.replace("1.0]", "3.5]")), data)
     assert "'T2' at 23 s runs past the data" in plan.notes[0]
     assert len(list(plan.subjects[0][1].cuts())) == 11
+
+
+@pytest.mark.parametrize(
+    ("features", "words"),
+    [
+        ("[]", "at least 1 item"),
+        ("{ kind = 'wavform' }", "did you mean 'waveform'"),
+        ("{ kind = 'waveform', imfs = [4] }", "IMFs that select leaves out"),
+        ("{ kind = 'waveform', window = [3, 4] }", "fewer than 8 samples"),
+        ("{ kind = 'tangent_space', band = [8, 70] }", "a band must"),
+    ],
+)
+def test_mistakes_in_features(data, features, words):
+    with pytest.raises(ValueError, match=words):
+        make_plan(parse(STUDY.replace('{ kind = "csp", n_pairs = 1 }', features, 1)), data)
+
+
+@pytest.mark.parametrize("method", ["eemd", "ceemdan"])
+def test_every_member_counts_toward_the_work(data, method):
+    text = STUDY.replace('"na_memd", n_directions = 8', f'"{method}", n_ensembles = 7')
+    assert max(task.n_samples for task in make_plan(parse(text), data).tasks) == 7 * 12 * 4 * 100

@@ -52,10 +52,8 @@ def auditory_attention(folder, effect):
 
 def taste(folder, effect):
     pleasant = (effect * np.eye(6)[2], (8, 13))
-    labels, channels = (
-        ["sucrose", "salt", "chocolate", "mustard"],
-        ["AF7", "AF8", "F3", "F4", "T7", "T8"],
-    )
+    labels = ["sucrose", "salt", "chocolate", "mustard"]
+    channels = ["AF7", "AF8", "F3", "F4", "T7", "T8"]
     write_cued(folder, channels, labels, 8, {"sucrose": pleasant, "chocolate": pleasant}, 8)
 
 

@@ -11,7 +11,7 @@ from gpuemd._shipped import shipped
 from gpuemd.io.contents import Contents
 from gpuemd.io.store import Store
 from gpuemd.io.tables import scores_table
-from gpuemd.study.stages.measured import KINDS
+from gpuemd.study.stages.kinds import KINDS
 from tests.support import layouts
 from tests.support.studies import DATA, run_here, write_subjects
 

@@ -17,8 +17,8 @@ from gpuemd.backends.base import (
     Demodulation,
     Modes,
     Sifting,
-    empty_modes,
     fit_on_device,
+    no_counts,
     seed_words,
 )
 from gpuemd.backends.stop import FIXED_SIFTS, RuleFields, rule_fields
@@ -55,7 +55,7 @@ class JaxBackend(Backend):
     def sift(self, x: Array, floor: np.ndarray, sifting: Sifting) -> Modes:
         n, arguments = len(x), self.arguments(x, floor, sifting)
         rule, rows = arguments["rule"], list[Array]()
-        *_, n_imfs, n_sifts, converged = empty_modes(floor, 0)
+        n_imfs, n_sifts, converged = no_counts(n)
         while len(rows) < sifting.n_rows and x.shape[-1] >= 5:  # or three extrema have no room
             imf, remainder, *counts = next_imf(**arguments)
             has_imf, count = map(to_numpy, counts)
@@ -71,10 +71,10 @@ class JaxBackend(Backend):
         imfs, residue = _assemble(rows, remainder, n)
         return Modes(imfs, residue, n_imfs, n_sifts, converged)
 
-    def demodulate(self, x: Array, floor: np.ndarray, how: Demodulation) -> tuple[Modes, Array]:
+    def demodulate(self, x: Array, floor: np.ndarray, how: Demodulation) -> Modes:
         limits = x.dtype.type(how.tolerance), np.int32(how.max_iterations)
         rows, envelopes = list[Array](), list[Array]()
-        *_, n_rows, n_iterations, converged = empty_modes(floor, 0)
+        n_rows, n_iterations, converged = no_counts(len(x))
         while len(rows) < how.n_rows and x.shape[-1] >= 5:
             function, envelope, *counts = next_function(x, floor.astype(x.dtype), *limits)
             count, has_settled = map(to_numpy, counts)
@@ -85,8 +85,8 @@ class JaxBackend(Backend):
             x, n_rows, n_iterations = x - function, n_rows + (count > 0), n_iterations + count
             converged &= has_settled
         unused = [jnp.zeros_like(x)] * (how.n_rows - len(rows))
-        modes = Modes(jnp.stack(rows + unused), x.copy(), n_rows, n_iterations, converged)
-        return modes, jnp.stack(envelopes + unused)
+        functions, magnitudes = jnp.stack(rows + unused), jnp.stack(envelopes + unused)
+        return Modes(functions, x.copy(), n_rows, n_iterations, converged, magnitudes)
 
     def arguments(self, x: Array, floor: np.ndarray, sifting: Sifting) -> dict[str, Any]:
         """For the first IMF. A batch is padded to a power of two, so as to be compiled seldom."""
@@ -124,11 +124,9 @@ class JaxBackend(Backend):
             free = stats["bytes_limit"] - stats["bytes_in_use"]
         else:
             free = max(_HOST_BYTES, 8 * scratch)
+        fit = fit_on_device(self, sifting, n_times, dtype, scratch, free)
         # Only the signals of one turn have scratch, so a batch larger than that needs less.
-        fit, at_once = (
-            fit_on_device(self, sifting, n_times, dtype, scratch, free),
-            self._at_once(blocks, n_times),
-        )
+        at_once = self._at_once(blocks, n_times)
         if fit > 2 * at_once:
             fit = fit_on_device(self, sifting, n_times, dtype, 0, free - at_once * scratch)
         return 1 << (min(fit, 2**15).bit_length() - 1)

@@ -53,23 +53,19 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 def find_delimiter(lines: list[str]) -> str | None:
     """The one that cuts the last lines into the most numbers and the fewest other cells."""
+    last = lines[-50:]
+
+    def is_in_most(delimiter: str | None) -> bool:
+        return sum(len(split(line, delimiter)) > 1 for line in last) > len(last) / 2
 
     def merit(delimiter: str | None) -> tuple[float, bool]:
-        rows = [split(line, delimiter) for line in lines[-50:]]
+        rows = [split(line, delimiter) for line in last]
         cells = [cell for row in rows[len(rows) // 2 :] for cell in row if cell]
         return round(sum(map(is_number, cells)) / len(cells), 1), len(rows[-1]) > 1
 
-    present = [
-        d
-        for d in _DELIMITERS
-        if sum(len(split(x, d)) > 1 for x in lines[-50:]) > len(lines[-50:]) / 2
-    ]
+    present = list(filter(is_in_most, _DELIMITERS)) or [None]
     # Only a comma or a space can be part of a cell without quotes.
-    return (
-        present[0]
-        if present and present[0] not in (",", None)
-        else max(present or [None], key=merit)
-    )
+    return max(present, key=merit) if present[0] in (",", None) else present[0]
 
 
 def decimal_mark(cells: list[str], path: Path) -> str:

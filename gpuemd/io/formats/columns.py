@@ -10,7 +10,6 @@ import numpy as np
 
 from gpuemd._checks import UserError
 from gpuemd.io.formats.cells import is_number
-from gpuemd.io.formats.options import ReadOptions
 from gpuemd.io.recording import Event
 
 _ROLES = {
@@ -21,6 +20,8 @@ _ROLES = {
     r"|not used|other|acc(el\w*)?|gyro\w*|mag|battery|ppg|digital|analog|hsi|headbandon)"
     r" ?[xyz]?\d*",
 }
+# Electrodes that would pass for a time or a number: T7, Nz, N1.
+_ELECTRODE = re.compile(r"t ?\d.*|n[z12]h?( .*)?")
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-"}
 
 
@@ -61,9 +62,7 @@ class Column:
 def role_of(column: Column) -> str:
     words = " ".join(re.sub(r"[^\w#]|_", " ", column.name.lower()).split())
     for role, pattern in _ROLES.items():
-        if re.fullmatch(f"{pattern}( .*)?", words) and not re.fullmatch(
-            r"t ?\d+.*", words
-        ):  # T7 is an electrode
+        if re.fullmatch(f"{pattern}( .*)?", words) and not _ELECTRODE.fullmatch(words):
             return role
     if not words:
         return unnamed_role(column, may_be_clock=True)
@@ -97,54 +96,3 @@ def marker_events(column: Column) -> list[Event]:
             events.append(Event(sample, label))
         previous = label
     return events
-
-
-def find_timing(
-    path: Path, clock: Column | None, stated: float | None, options: ReadOptions
-) -> tuple[float, tuple[int, ...]]:
-    """The rate, and the samples that follow a gap."""
-    if clock is None or len(clock.cells) < 3:
-        return options.rate(path, stated), ()
-    steps, unit = _steps(clock)
-    usual = np.median(steps) or steps.mean()
-    # Stamps are rounded, and a wireless device's come in bursts, which short steps give away.
-    in_bursts = np.count_nonzero(steps < 0.4 * usual) > 2 + len(steps) / 1000
-    leeway = (25 if in_bursts else 0.6) * usual + 2 * np.quantile(np.abs(steps - usual), 0.9)
-    is_gap = np.abs(steps - usual) > leeway
-    period, known = steps[~is_gap].mean(), stated or options.sfreq
-    if not period > 0:
-        raise UserError(f"{clock.place(0)}: the time does not advance")
-    if unit is None and known:
-        unit = min((1, 1e-3, 1e-6, 1 / known), key=lambda u: abs(np.log(u * period * known)))
-    elif unit is None and period >= 0.2:
-        raise UserError(
-            f"{path}: the time goes in steps of {period:g}, of no stated unit; give sfreq (--sfreq)"
-        )
-    period *= unit or 1
-    if is_gap.any() and options.gaps == "refuse":
-        i = int(is_gap.argmax())
-        raise UserError(
-            f"{clock.place(i + 1)}: a gap of {steps[i] * (unit or 1):.4g} s, where samples are "
-            f"{period:.4g} s apart ({is_gap.sum()} in all); give gaps='split' or gaps='ignore'"
-        )
-    # The nominal rate, if the stamps' rounding or a clock's drift explains the difference.
-    slack = 5e-4 + np.ptp(steps[~is_gap]) / steps[~is_gap].sum()
-    measured = round(1 / period) if abs(round(1 / period) * period - 1) <= slack else 1 / period
-    if stated and abs(stated * period - 1) > 0.02 + slack:
-        raise UserError(f"{path} states {stated:g} Hz, and its time column shows {measured:g} Hz")
-    rate = options.rate(path, stated) if stated else options.rate(path, measured, 0.02 + slack)
-    return rate, tuple(map(int, np.flatnonzero(is_gap) + 1)) if options.gaps == "split" else ()
-
-
-def _steps(clock: Column) -> tuple[np.ndarray, float | None]:
-    """The steps of the clock, and their unit in seconds if that is known."""
-    if not clock.is_numeric():
-        import pandas as pd
-
-        times = pd.to_datetime([cell.replace(",", ".") for cell in clock.cells], format="mixed")
-        return np.diff((times - times[0]).total_seconds()), 1
-    values, words = clock.numbers(), set(re.split(r"[\W_]+", clock.name.lower()))
-    units = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "s": 1.0, "sec": 1.0, "seconds": 1.0}
-    named = [unit for word, unit in units.items() if word in words]
-    is_unix_ms = 1e12 < values[0] < 1e13
-    return np.diff(values), named[0] if named else 1e-3 if is_unix_ms else None

@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import NamedTuple
 
 from gpuemd._checks import UserError
 
 
-class EdfFacts(NamedTuple):
-    has_mixed_rates: bool
-
-
-def inspect_edf(path: Path) -> EdfFacts:
+def check_edf(path: Path) -> set[int]:
+    """Returns the numbers of samples that its signals have in a record."""
     size = path.stat().st_size
     with path.open("rb") as file:
         header = file.read(256)
@@ -40,7 +36,7 @@ def inspect_edf(path: Path) -> EdfFacts:
                 file.seek(start + i * record + width * sum(counts[: notes[0]]))
                 onsets.append(float(file.read(width * counts[notes[0]]).split(b"\x14")[0]))
             _check_no_gap(path, onsets, seconds, seconds / max(counts) / 2)
-    return EdfFacts(len({n for i, n in enumerate(counts) if i not in notes}) > 1)
+    return {n for i, n in enumerate(counts) if i not in notes}
 
 
 def _check_no_gap(path: Path, onsets: list[float], seconds: float, tolerance: float) -> None:

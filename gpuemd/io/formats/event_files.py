@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from gpuemd.io.formats import cells
 from gpuemd.io.formats.options import ReadOptions
 from gpuemd.io.recording import Event, Recording
 
+_TIMES = ("onset", "time", "sample")
 _LABELS = ("trial_type", "label", "event", "description", "type", "value", "marker", "code")
 
 
@@ -30,35 +32,44 @@ def with_events_file(recording: Recording, options: ReadOptions) -> Recording:
 
 
 def _read_events(path: Path, recording: Recording, options: ReadOptions) -> list[Event]:
-    if path.suffix.lower() in (".fif", ".eve"):
-        import mne
+    if path.suffix.lower() not in (".fif", ".eve"):
+        return list(_read_table(path, recording.sfreq, options))
+    import mne
 
-        rows = mne.read_events(path, verbose="error")
-        return [Event(int(sample) - recording.first_sample, str(code)) for sample, _, code in rows]
+    rows = mne.read_events(path, verbose="error")
+    return [Event(int(sample) - recording.first_sample, str(code)) for sample, _, code in rows]
 
-    lines = [(n, x) for n, x in cells.read_lines(path, options.encoding) if not cells.is_comment(x)]
-    for i, (_, line) in enumerate(lines):
-        delimiter = next((d for d in "\t;," if d in line), None)
-        names = [name.lower() for name in cells.split(line, delimiter)]
-        when = next((name for name in ("onset", "time", "sample") if name in names), None)
-        if when and (labels := [names.index(name) for name in _LABELS if name in names]):
-            lines = lines[i + 1 :]
-            break
-    else:
-        raise UserError(
-            f"{path} needs a column onset (seconds) or sample, and one of {', '.join(_LABELS)}"
-        )
-    events = []
-    for number, line in lines:
-        row = cells.split(line, delimiter) + [""] * len(names)
+
+def _read_table(path: Path, sfreq: float, options: ReadOptions) -> Iterator[Event]:
+    lines = cells.read_lines(path, options.encoding)
+    header_line, delimiter, names = _find_header(path, lines)
+    rows = {
+        number: dict(zip(names, cells.split(line, delimiter), strict=False))
+        for number, line in lines
+        if number > header_line and not cells.is_comment(line)
+    }
+    when = next(name for name in _TIMES if name in names)
+    samples_per_unit = 1 if when == "sample" else sfreq
+    times = {number: row.get(when, "") for number, row in rows.items()}
+    digits = cells.plain_digits(options.decimal or cells.decimal_mark(list(times.values()), path))
+    for number, row in rows.items():
+        if times[number].lower() == when:  # the header again, where files were joined
+            continue
         try:
-            value = float(row[names.index(when)].replace(",", "."))
-            sample = round(value * (1 if when == "sample" else recording.sfreq))
-        except ValueError:
-            raise UserError(
-                f"{path}, line {number}: {row[names.index(when)]!r} is no {when}"
-            ) from None
-        events.append(
-            Event(sample, next((row[i] for i in labels if row[i] not in ("", "n/a")), "n/a"))
-        )
-    return events
+            sample = round(float(times[number].translate(digits)) * samples_per_unit)
+        except (ValueError, OverflowError):
+            raise UserError(f"{path}, line {number}: {times[number]!r} is no {when}") from None
+        labels = (row[name] for name in _LABELS if row.get(name, "") not in ("", "n/a"))
+        yield Event(sample, next(labels, "n/a"))
+
+
+def _find_header(path: Path, lines: list[tuple[int, str]]) -> tuple[int, str | None, list[str]]:
+    """Its line's number, the delimiter, and the names in lower case."""
+    for number, line in lines:
+        delimiter = next((d for d in "\t;,|" if d in line), None)
+        names = [name.lower() for name in cells.split(line.lstrip("%# "), delimiter)]
+        if set(names) & set(_TIMES) and set(names) & set(_LABELS):
+            return number, delimiter, names
+    raise UserError(
+        f"{path} needs a column onset (seconds) or sample, and one of {', '.join(_LABELS)}"
+    )

@@ -14,7 +14,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from gpuemd._checks import UserError
-from gpuemd.io.formats.edf import inspect_edf
+from gpuemd.io.formats.edf import check_edf
 from gpuemd.io.recording import Event, Recording, from_epochs
 
 # Annotations with which MNE and EEGLAB mark a splice.
@@ -54,6 +54,8 @@ def _open(path: Path) -> Any:
         if mne.what(path) == "epochs":
             return mne.read_epochs(path, verbose="error")
         return mne.io.read_raw_fif(path, verbose="error")
+    if path.suffix.lower() == ".vhdr" != path.suffix:
+        raise UserError(f"{path}: MNE reads BrainVision headers only as .vhdr; rename it")
     if path.suffix.lower() not in (".edf", ".bdf"):
         try:
             return mne.io.read_raw(path, verbose="error")
@@ -62,7 +64,7 @@ def _open(path: Path) -> Any:
                 raise
             return mne.read_epochs_eeglab(path, verbose="error")
     # MNE brings slower channels up to the fastest rate, which piece by piece would leave seams.
-    preload = inspect_edf(path).has_mixed_rates
+    preload = len(check_edf(path)) > 1
     try:
         return mne.io.read_raw(path, preload=preload, verbose="error")
     except Exception as error:
@@ -100,15 +102,10 @@ def _ends_early(path: Path) -> bool:
 def _from_epochs(path: Path, epochs: Any) -> Recording:
     rows = [i for i, kind in enumerate(epochs.get_channel_types()) if kind != "stim"]
     names, sfreq = {code: str(name) for name, code in epochs.event_id.items()}, epochs.info["sfreq"]
-    labels, zeros = (
-        [names[code] for code in epochs.events[:, 2]],
-        [round(-epochs.tmin * sfreq)] * len(epochs),
-    )
-    channels, data = (
-        [epochs.ch_names[i] for i in rows],
-        list(epochs.get_data(rows, verbose="error")),
-    )
-    recording = from_epochs(path, data, float(sfreq), channels, labels, zeros)
+    labels = [names[code] for code in epochs.events[:, 2]]
+    zeros = [round(-epochs.tmin * sfreq)] * len(epochs)
+    data, channels = epochs.get_data(rows, verbose="error"), [epochs.ch_names[i] for i in rows]
+    recording = from_epochs(path, list(data), float(sfreq), channels, labels, zeros)
     samples = path.with_suffix(".fdt")
     return replace(recording, files=(path, samples)) if samples.exists() else recording
 

@@ -63,15 +63,12 @@ class Profile(Table):
 
     def script(self, job: Job, name: str, command: Sequence[object], log: Path) -> str:
         """The script sets up its own log, since a directive cannot hold every path."""
-        prefix, job_id = (
-            ("#SBATCH", "SLURM_JOB_ID") if self.kind == "slurm" else ("#PBS", "PBS_JOBID")
-        )
+        is_slurm = self.kind == "slurm"
+        prefix, job_id = ("#SBATCH", "SLURM_JOB_ID") if is_slurm else ("#PBS", "PBS_JOBID")
+        directives = [*self._directives(job, name), *job.directives]
         lines = [
             "#!/usr/bin/env bash",
-            *(
-                f"{prefix} {directive}"
-                for directive in (*self._directives(job, name), *job.directives)
-            ),
+            *(f"{prefix} {directive}" for directive in directives),
             f'exec >>{shlex.quote(str(log / name))}-"${job_id}".log 2>&1',
             *self.prologue,
             f"exec {shlex.join(map(str, command))}",
@@ -80,28 +77,29 @@ class Profile(Table):
 
     def _directives(self, job: Job, name: str) -> list[str]:
         if self.kind == "slurm":
-            always = [f"--job-name={name}", "--output=/dev/null", "--ntasks=1"]
-            always += [
-                f"--cpus-per-task={job.cores}",
-                f"--mem={job.memory[:-1]}",
-                f"--time={job.walltime}",
-            ]
-            optional = {
+            values = {
+                "--job-name=": name,
+                "--output=": "/dev/null",
+                "--ntasks=": 1,
+                "--cpus-per-task=": job.cores,
+                "--mem=": job.memory[:-1],
+                "--time=": job.walltime,
                 "--gres=gpu:": job.gpus,
                 "--partition=": job.queue,
                 "--account=": self.account,
             }
         else:
-            chunk = f"select=1:ncpus={job.cores}:mem={job.memory.lower()}" + ":ngpus=1" * job.gpus
-            always = [
-                f"-N {name}",
-                "-j oe",
-                "-o /dev/null",
-                f"-l {chunk}",
-                f"-l walltime={job.walltime}",
-            ]
-            optional = {"-q ": job.queue, "-A ": self.account}
-        return always + [f"{flag}{value}" for flag, value in optional.items() if value]
+            chunk = f"ncpus={job.cores}:mem={job.memory.lower()}" + ":ngpus=1" * job.gpus
+            values = {
+                "-N ": name,
+                "-j ": "oe",
+                "-o ": "/dev/null",
+                "-l select=1:": chunk,
+                "-l walltime=": job.walltime,
+                "-q ": job.queue,
+                "-A ": self.account,
+            }
+        return [f"{flag}{value}" for flag, value in values.items() if value]
 
 
 def find_profile(name: str) -> Path:

@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -121,32 +122,26 @@ def _make_keys(folder: Path) -> Any:
     return Security(require_encryption=True, tls_ca_file=str(cert), **files)
 
 
+@dataclass
 class _Jobs:
     """Keeps a number of jobs in the queue: one whose workers have all left is replaced."""
 
-    def __init__(self, cluster: Any, client: Any, n_jobs: int, refusals: list[str]) -> None:
-        self._cluster, self._client, self._n_jobs, self._refusals = (
-            cluster,
-            client,
-            n_jobs,
-            refusals,
-        )
-        self._started: set[str] = set()
+    cluster: Any
+    client: Any
+    n_jobs: int
+    refusals: list[str]
+    started: set[str] = field(default_factory=set)
 
     def replenish(self) -> None:
-        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
         names = {str(worker["name"]) for worker in workers}
-        present = (names | {name.rpartition("-")[0] for name in names}) & set(
-            self._cluster.worker_spec
-        )
-        if (
-            self._refusals
-            and not present
-            and not any(j.job_id for j in self._cluster.workers.values())
-        ):
-            raise UserError(f"the queue refused the workers' job: {self._refusals[0]}")
-        if ended := self._started - present:
-            self._cluster.sync(self._cluster.scale_down, ended)
-        self._started = present
-        if len(self._cluster.worker_spec) < self._n_jobs:
-            self._cluster.scale(jobs=self._n_jobs)
+        names |= {name.rpartition("-")[0] for name in names}  # a job's workers are numbered
+        present = names & set(self.cluster.worker_spec)
+        jobs = list(self.cluster.workers.values())
+        if self.refusals and not present and not any(job.job_id for job in jobs):
+            raise UserError(f"the queue refused the workers' job: {self.refusals[0]}")
+        if ended := self.started - present:
+            self.cluster.sync(self.cluster.scale_down, ended)
+        self.started = present
+        if len(self.cluster.worker_spec) < self.n_jobs:
+            self.cluster.scale(jobs=self.n_jobs)

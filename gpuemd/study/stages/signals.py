@@ -23,8 +23,18 @@ class Signals(NamedTuple):
     times: np.ndarray
     channels: list[str]
 
-    def summed(self) -> np.ndarray:
-        return self.imfs.sum(axis=-2)
+    def summed(self, rows: list[int] | None = None) -> np.ndarray:
+        """Of all IMFs, or of those with these numbers."""
+        return (self.imfs if rows is None else self.imfs[:, :, np.isin(self.rows, rows)]).sum(
+            axis=2
+        )
+
+    def span(self, window: tuple[float, float] | None, at_least: int) -> slice:
+        """The samples in a window of seconds, by default all."""
+        start, stop = np.searchsorted(self.times, window) if window else (0, len(self.times))
+        if stop - start < at_least:
+            raise ValueError(f"features: the window holds fewer than {at_least} samples of a trial")
+        return slice(start, stop)
 
     def find(self, names: list[str]) -> list[int]:
         return find_channels(names, self.channels, "the pipeline")
@@ -64,22 +74,29 @@ class Select(Table):
         if self.imfs and len(set(self.imfs)) < len(self.imfs):
             raise ValueError(f"imfs names an IMF twice: {self.imfs}")
         given = self.model_dump(exclude_defaults=True)
-        if (self.kind != "band_power" and {"band", "share"} & set(given)) or (
-            not self.searches and "max_size" in given
-        ):
-            raise ValueError("band and share go with kind 'band_power', and max_size with a search")
+        if self.kind != "band_power" and {"band", "share"} & set(given):
+            raise ValueError("band and share go with kind 'band_power'")
+        if not self.searches and "max_size" in given:
+            raise ValueError("max_size goes with a search")
         return self
 
     @property
     def searches(self) -> bool:
         return self.kind.endswith("search")
 
+    def searcher(self, n_pairs: int, splits: list[Any]) -> Any:
+        """The estimator of a search. It takes the covariances between IMFs."""
+        from gpuemd.decoding import OptimisticSubsetSearch, SubsetSearch
+
+        if self.kind == "optimistic_search":
+            return OptimisticSubsetSearch(splits, self.max_size, n_pairs, precomputed=True)
+        return SubsetSearch(self.max_size, n_pairs, precomputed=True)
+
     def apply(self, signals: Signals) -> Signals:
         """All but a search, which needs labels. An IMF that a signal lacks is zero."""
         if self.channels:
-            signals = signals._replace(
-                imfs=signals.imfs[:, signals.find(self.channels)], channels=self.channels
-            )
+            rows = signals.find(self.channels)
+            signals = signals._replace(imfs=signals.imfs[:, rows], channels=self.channels)
         if self.imfs:
             missing = max(0, max(self.imfs) - len(signals.rows))
             padded = np.pad(signals.imfs, [(0, 0), (0, 0), (0, missing), (0, 0)])

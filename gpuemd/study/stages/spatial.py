@@ -8,34 +8,48 @@ import numpy as np
 import xarray as xr
 from pydantic import Field, PositiveInt
 
-from gpuemd._table import Table
-from gpuemd.study.stages.signals import Select, Signals
+from gpuemd.features import butterworth
+from gpuemd.study.stages.feature import Feature
+from gpuemd.study.stages.signals import Signals
 
 
-def _labelled(
-    matrices: np.ndarray, names: list[str], blocks: list[str] | None = None
-) -> xr.Dataset:
-    axes = ("trial", *["block"] * bool(blocks), "source", "other_source")
-    labels = {"source": names, "other_source": names} | ({"block": blocks} if blocks else {})
-    return xr.Dataset(
-        {"covariance": (axes, matrices)}, {k: np.array(v, object) for k, v in labels.items()}
-    )
+def _labelled(values: np.ndarray, **axes: list[Any]) -> xr.DataArray:
+    labels = {k: np.array(v, object if isinstance(v[0], str) else None) for k, v in axes.items()}
+    return xr.DataArray(values, labels, ["trial", *axes])
 
 
-class Csp(Table):
+class Csp(Feature):
     kind: Literal["csp", "ccsp", "acsp", "accsp", "sut_ccsp"]
     n_pairs: PositiveInt = 2
     shrinkage: float = Field(0, ge=0, le=1)
     pairs: list[tuple[str, str]] | None = Field(None, min_length=1)
 
-    def extraction(self) -> Any:
-        """What `extract` depends on, so that pipelines which agree in it share the result."""
+    def identity(self) -> Any:
         return [self.kind if self.kind in ("csp", "acsp") else "paired", self.pairs]
 
-    def extract(self, signals: Signals, select: Select | None) -> xr.Dataset:
-        from gpuemd.decoding.complex_csp import mirror_pairs, with_quadrature
+    def measure(self, signals: Signals) -> xr.DataArray:
         from gpuemd.decoding.covariance import covariances
+
+        x, names = self._sources(signals)
+        return _labelled(covariances(x.sum(axis=2)), source=names, other_source=names)
+
+    def measure_by_imf(self, signals: Signals) -> xr.DataArray:
+        """What a search over IMFs takes."""
         from gpuemd.decoding.selection import cross_covariances
+
+        (x, names), rows = self._sources(signals), signals.rows
+        blocks = cross_covariances(x)
+        return _labelled(blocks, source=names, imf=rows, other_source=names, other_imf=rows)
+
+    def transformers(self) -> list[Any]:
+        from gpuemd import decoding
+
+        estimator = getattr(decoding, self.kind.replace("_", "").upper())
+        return [estimator(self.n_pairs, self.shrinkage, precomputed=True)]
+
+    def _sources(self, signals: Signals) -> tuple[np.ndarray, list[str]]:
+        """The IMFs of the real parts, then of any imaginary ones, with their names."""
+        from gpuemd.decoding.complex_csp import mirror_pairs, with_quadrature
 
         x, names = signals.imfs, signals.channels
         if self.kind == "acsp":
@@ -46,48 +60,32 @@ class Csp(Table):
             x, names = x[:, order], [names[i] for i in order]
         if len(names) < (2 if self.kind in ("csp", "accsp") else 4):
             raise ValueError(f"{self.kind} has too few channels in {names}")
-        found = _labelled(covariances(x.sum(axis=2)), names)
-        if select and select.searches:
-            axes = ("trial", "source", "imf", "other_source", "other_imf")
-            found = found.assign(covariance=(axes, cross_covariances(x)))
-            found = found.assign_coords(imf=signals.rows, other_imf=signals.rows)
-        return found
-
-    def inputs(self, extracted: xr.Dataset) -> np.ndarray:
-        return extracted["covariance"].to_numpy()
-
-    def transformers(self, extracted: xr.Dataset) -> list[Any]:
-        from gpuemd import decoding
-
-        estimator = getattr(decoding, self.kind.replace("_", "").upper())
-        return [estimator(self.n_pairs, self.shrinkage, precomputed=True)]
+        return x, names
 
 
-class Tangent(Table):
+class Tangent(Feature):
     kind: Literal["tangent_space"]
     blocks: list[list[PositiveInt]] | None = Field(None, min_length=1)
-    shrinkage: float = Field(1e-6, gt=0, le=1)
+    band: tuple[float, float] | None = None
     window: tuple[float, float] | None = None
+    shrinkage: float = Field(1e-6, gt=0, le=1)
 
-    def extraction(self) -> Any:
-        return [self.kind, self.blocks, self.window]
+    @property
+    def named_imfs(self) -> list[int]:
+        return [number for block in self.blocks or [] for number in block]
 
-    def extract(self, signals: Signals, select: Select | None) -> xr.Dataset:
+    def measure(self, signals: Signals) -> xr.DataArray:
         from gpuemd.decoding.covariance import covariances
 
-        x, blocks = signals.imfs, self.blocks or [signals.rows]
-        if self.window:
-            x = x[..., slice(*np.searchsorted(signals.times, self.window))]
-        if x.shape[-1] < 2:
-            raise ValueError(f"the window {self.window} holds too few of the trials' samples")
-        sums = [x[:, :, np.isin(signals.rows, block)].sum(axis=2) for block in blocks]
-        names = ["+".join(map(str, block)) for block in self.blocks] if self.blocks else ["all"]
-        return _labelled(covariances(np.stack(sums, axis=1)), signals.channels, names)
+        x = np.stack([signals.summed(block) for block in self.blocks or [signals.rows]], axis=1)
+        if self.band:
+            x = butterworth(x, signals.sfreq, self.band)
+        matrices = covariances(x[..., signals.span(self.window, at_least=2)])
+        blocks = ["+".join(map(str, block)) for block in self.blocks] if self.blocks else ["all"]
+        names = signals.channels
+        return _labelled(matrices, block=blocks, source=names, other_source=names)
 
-    def inputs(self, extracted: xr.Dataset) -> np.ndarray:
-        return extracted["covariance"].to_numpy()
-
-    def transformers(self, extracted: xr.Dataset) -> list[Any]:
+    def transformers(self) -> list[Any]:
         from gpuemd.decoding.tangent import TangentVectors
 
         return [TangentVectors(self.shrinkage)]

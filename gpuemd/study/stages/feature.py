@@ -1,0 +1,36 @@
+"""What all kinds of features have in common."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from typing import Any, ClassVar
+
+import xarray as xr
+
+from gpuemd._table import Table
+from gpuemd.study.stages.signals import Signals
+
+
+class Feature(Table):
+    """Something measured on each trial and stored, and the steps from that to a vector."""
+
+    kind: str
+
+    # The keys that bear on the steps alone.
+    fitting_keys: ClassVar[frozenset[str]] = frozenset({"shrinkage"})
+
+    @property
+    def named_imfs(self) -> list[int]:
+        return []
+
+    def identity(self) -> Any:
+        """What `measure` depends on, so that pipelines which agree in it share the result."""
+        return self.model_dump(exclude=set(self.fitting_keys))
+
+    @abstractmethod
+    def measure(self, signals: Signals) -> xr.DataArray:
+        """With the trial as its first axis."""
+
+    @abstractmethod
+    def transformers(self) -> list[Any]:
+        """Estimators, to be fitted within each split."""

@@ -48,15 +48,10 @@ def bare_work() -> float:
 
 
 def main() -> None:
-    ours, theirs = best_times(
-        [partial(python, f"import {name}") for name in ("gpuemd", "numpy")], 15, time.perf_counter
-    )
-    show(
-        "import gpuemd over import numpy",
-        ours / theirs,
-        f"{seconds(ours)} / {seconds(theirs)}",
-        at_most=2,
-    )
+    imports = [partial(python, f"import {name}") for name in ("gpuemd", "numpy")]
+    ours, theirs = best_times(imports, 15, time.perf_counter)
+    detail = f"{seconds(ours)} / {seconds(theirs)}"
+    show("import gpuemd over import numpy", ours / theirs, detail, at_most=2)
     [whole], bare = best_times([run_study], 2, time.perf_counter), bare_work()
     detail = f"{seconds(whole)} in all, {seconds(bare)} bare"
     show("(gpuemd run - 5 s) over its bare work", (whole - 5) / bare, detail, at_most=1.3)

@@ -11,25 +11,25 @@ import numpy as np
 import gpuemd
 from benchmarks.common import best_times, long_recording, python, seconds, show, trials
 from gpuemd.backends import usable_cores
+from gpuemd.decoding import SubsetSearch
 
 ONE: dict[str, Any] = {"backend": "cpu", "n_threads": 1}
 TEN = gpuemd.FixedSifts(10)
 
 
 def threads() -> None:
-    x = trials()
-    for what, work, rounds in [
-        ("a batch, MEMD", partial(gpuemd.memd, x[:, :52].reshape(-1, 13, 640)[:30]), 8),
-        ("a batch, EMD", partial(gpuemd.emd, x), 10),
-        ("one signal's ensemble, NA-MEMD", partial(gpuemd.na_memd, x[0, :11], n_ensembles=20), 8),
-        ("one signal's ensemble, EEMD", partial(gpuemd.eemd, x[0, 8]), 100),
-        ("one signal's ensemble, CEEMDAN", partial(gpuemd.ceemdan, x[0, 8]), 50),
-        (
-            "one recording of 13 x 64,000",
-            partial(gpuemd.memd, long_recording(13, 64_000), stop=TEN),
-            2,
-        ),
-    ]:
+    x, long = trials(), long_recording(13, 64_000)
+    cases = {
+        "a batch, MEMD": (partial(gpuemd.memd, x[:, :52].reshape(-1, 13, 640)[:30]), 8),
+        "a batch, EMD": (partial(gpuemd.emd, x), 10),
+        "one ensemble, NA-MEMD": (partial(gpuemd.na_memd, x[0, :11], n_ensembles=20), 8),
+        "one ensemble, EEMD": (partial(gpuemd.eemd, x[0, 8]), 200),
+        "one ensemble, CEEMDAN": (partial(gpuemd.ceemdan, x[0, 8]), 100),
+        "one ensemble, EEMD, 6400 samples": (partial(gpuemd.eemd, long[8, :6400]), 20),
+        "one ensemble, CEEMDAN, 6400 samples": (partial(gpuemd.ceemdan, long[8, :6400]), 20),
+        "one recording of 13 x 64,000": (partial(gpuemd.memd, long, stop=TEN), 3),
+    }
+    for what, (work, rounds) in cases.items():
         works = [partial(work, backend="cpu", n_threads=n) for n in (1, 2)]
         one, two = best_times(works, rounds, time.perf_counter)
         show(f"Two threads: {what}", one / two, f"{seconds(one)} / {seconds(two)}", at_least=1.8)
@@ -106,8 +106,11 @@ def arithmetic() -> None:
     remainder, (n_channels, n_times) = x, x.shape
     while (step := gpuemd.memd(remainder, max_imfs=1, **ONE)).n_imfs:
         knots = np.count_nonzero(np.diff(np.diff(step.imfs) > 0)) / n_channels + 8
-        sift = 15 * knots + (2 + 2 + 15 * 0.15) * n_times  # fit; project, sum, suspects
-        work += (step.n_sifts + 1) * sift + 13 * knots + 15 * n_times
+        # A knot costs 8 to fit and 4 for its jump, a block 12 for each envelope, a sample 2 to
+        # project. The amplitude costs 8 a sample, and 44 for each run of them between two knots.
+        suspects = 0.15 * n_times
+        sift = 12 * knots + (2 + 24 / 16) * n_times + 8 * suspects + 44 * min(0.4 * knots, suspects)
+        work += (step.n_sifts + 1) * sift + (8 + 44) * knots + 8 * n_times
         remainder = step.residue
     whole, a = gpuemd.memd(x, **ONE), np.ones((1500, 1500))
     ours, product = best_times([partial(gpuemd.memd, x, **ONE), lambda: a @ a], 5)
@@ -121,6 +124,16 @@ def arithmetic() -> None:
     show("The same, counted as the direct method would", direct * scale / peak)
 
 
+def search() -> None:
+    """Five IMFs of thirteen make 2,379 subsets."""
+    x = long_recording(11, 45 * 640).reshape(11, 45, 640).swapaxes(0, 1)
+    imfs, y = gpuemd.memd(x, max_imfs=13, **ONE).imfs, np.arange(45) % 2
+    works = [partial(gpuemd.memd, x, **ONE), partial(SubsetSearch().fit, imfs, y)]
+    sifting, searching = best_times(works, 2)
+    detail = f"{seconds(searching)} / {seconds(sifting)}"
+    show("Searching 2,379 subsets of 45 trials over their MEMD", searching / sifting, detail)
+
+
 def main() -> None:
     if usable_cores() >= 2:
         threads()
@@ -128,3 +141,4 @@ def main() -> None:
     batch()
     memory()
     arithmetic()
+    search()

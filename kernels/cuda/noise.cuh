@@ -1,3 +1,4 @@
+// The noise of common/noise.hpp.
 #pragma once
 
 #include "common/noise.hpp"

@@ -89,12 +89,13 @@ def test_tables_without_a_header(tmp_path):
         ("1,5\n2,25\n-3,5\n", "one number or two", {"decimal": ",", "sfreq": 1}),
         ("a;b\n1,234;5\n-2,000;6\n3;7", "decimals or thousands", {"decimal": ".", "sfreq": 1}),
         ("t,a\n0,1\n4,2\n8,1\n12,5", "of no stated unit", {"sfreq": 250}),
+        (CLEAN.replace("0.020,", ","), "line 7.*holds no value", {"empty": "interpolate"}),
         (CLEAN[:-12], "line 61, has 3 cells", None),
         (CLEAN.replace(f",{X[0, 9]},", ",oops,"), "'oops' is not a number", None),
         (CLEAN.replace("0.000,", "#REF!,"), "line 2.*is not a number", None),
         ("", "holds no rows", None),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_an_ambiguous_table_names_the_option_that_settles_it(tmp_path, content, words, remedy):
     with pytest.raises(ValueError, match=words):
@@ -239,6 +240,21 @@ def test_events_beside_the_recording(tmp_path):
     assert gpuemd.read(path).events == [(150, "go"), (300, "9")]
     (tmp_path / "sub-1_task-a_eeg.csv").write_text("\ufeffSample;Label\r\n7;stop\r\n")
     assert gpuemd.read(path, events_file="{stem}.csv").events == [(7, "stop")]
+
+
+def test_events_files_as_people_save_them(tmp_path):
+    def events(text, **options):
+        (tmp_path / "events.csv").write_text(text, "utf-8")
+        return gpuemd.read(path, events_file="events.csv", **options).events
+
+    path = write_edf(tmp_path / "a.edf")
+    saved = "Session 1\nOnset (s);Trial type\n1,5;left\xa0hand\nOnset (s);Trial type\n2;3,0\n"
+    assert events(saved) == [(150, "left hand"), (200, "3")]
+    with pytest.raises(ValueError, match=r"line 2: '1\.100' is no whole sample"):
+        events("sample;value\n1.100;1\n")
+    assert events("sample;value\n1.100;1\n", decimal=",") == [(1100, "1")]
+    with pytest.raises(ValueError, match="needs a column onset"):
+        events("onset (ms),value\n1500,1\n")
 
 
 @pytest.mark.parametrize("name", ["test_bin_raw.fif", "test.eeg", "test_bdf_stim_channel.bdf"])

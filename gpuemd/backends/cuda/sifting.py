@@ -153,6 +153,5 @@ class DeviceSifter:
     def _shape(self, n_active: int, pass_first: int) -> np.ndarray:
         """A `Shape`. CuPy passes a NumPy array of one element by value."""
         sizes = (*self.candidates.shape, self.layout.n_directions, len(self.imfs), n_active)
-        return np.array(
-            (*sizes, self.layout.pass_capacity, pass_first, self._pass_size(pass_first)), _SHAPE
-        )
+        this_pass = (self.layout.pass_capacity, pass_first, self._pass_size(pass_first))
+        return np.array((*sizes, *this_pass), _SHAPE)

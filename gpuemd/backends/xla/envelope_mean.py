@@ -12,6 +12,8 @@ from jax import Array, lax
 from gpuemd.backends.xla.knots import MIRRORED, Knots, find_knots, slot_capacity
 from gpuemd.backends.xla.spline import envelope
 
+Pair = tuple[Array, Array]
+
 
 class Sums(NamedTuple):
     envelopes: Array  # (signal, time, channel)
@@ -33,9 +35,7 @@ def sum_over_directions(x: Array, blocks: Array, as_recorded: Array) -> Sums:
     lengths = slot_counts(x.shape[1])
     branches = [jax.vmap(partial(_sum_block, n_slots=n)) for n in lengths]
 
-    def add_block(
-        sums: tuple[Array, Array], directions: Array
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def add_block(sums: Pair, directions: Array) -> tuple[Pair, Pair]:
         p = lax.cond(as_recorded, _project_in_order, _project, x, directions)
         knots = jax.vmap(jax.vmap(find_knots))(p)
         needed = knots.n_extrema.max() + 2 * MIRRORED
@@ -60,9 +60,7 @@ def _project_in_order(x: Array, directions: Array) -> Array:
     Each product is added one iteration later, so that XLA cannot fuse the two.
     """
 
-    def add(
-        carry: tuple[Array, Array], channel: tuple[Array, Array]
-    ) -> tuple[tuple[Array, Array], None]:
+    def add(carry: Pair, channel: Pair) -> tuple[Pair, None]:
         series, weights = channel
         return (carry[0] + carry[1], series[:, None, :] * weights[None, :, None]), None
 
@@ -71,7 +69,7 @@ def _project_in_order(x: Array, directions: Array) -> Array:
     return total + last
 
 
-def _sum_block(x: Array, knots: Knots, n_slots: int) -> tuple[Array, Array]:
+def _sum_block(x: Array, knots: Knots, n_slots: int) -> Pair:
     """For one signal and a block of directions."""
     at, source = knots.at[..., :n_slots], knots.source[..., :n_slots]
     curves = jax.vmap(jax.vmap(partial(envelope, x)))(at, source, knots.piece)

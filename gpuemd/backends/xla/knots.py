@@ -62,9 +62,8 @@ def find_extrema(p: Array, n_slots: int) -> tuple[Array, Array]:
     is_turn = jnp.stack([fall & rose, rise & ~rose & (before >= 0)])
     rank = lax.cumsum(is_turn.astype(jnp.int32), axis=1)
     middle = jnp.where(is_turn, ((before >> 1) + 1 + step)[None] >> 1, 0)
-    return _scatter_add(jnp.where(is_turn, rank + MIRRORED - 1, n_slots), middle, n_slots), rank[
-        :, -1:
-    ]
+    slots = jnp.where(is_turn, rank + MIRRORED - 1, n_slots)
+    return _scatter_add(slots, middle, n_slots), rank[:, -1:]
 
 
 def _mirror(nearest: Array, first_values: Array, end_value: Array) -> tuple[Array, Array]:
@@ -74,9 +73,8 @@ def _mirror(nearest: Array, first_values: Array, end_value: Array) -> tuple[Arra
     """
     maximum_first = nearest[0, 0] < nearest[1, 0]
     a, b = jnp.where(maximum_first, nearest, nearest[::-1])
-    on_side_of_a = jnp.where(
-        maximum_first, end_value > first_values[1], end_value < first_values[0]
-    )
+    peak, trough = first_values
+    on_side_of_a = jnp.where(maximum_first, end_value > trough, end_value < peak)
 
     about_first = 2 * a[0] - jnp.stack([a[1:], b[:2]])
     about_end = -jnp.stack([a[:2], jnp.where(on_side_of_a, b[:2], jnp.pad(b[:1], (1, 0)))])
@@ -91,6 +89,5 @@ def _take(a: Array, index: Array) -> Array:
 
 def _scatter_add(index: Array, values: Array, length: int) -> Array:
     """Row by row; an index past the end is dropped."""
-    return jax.vmap(lambda i, v: jnp.zeros(length, v.dtype).at[i].add(v, mode="drop"))(
-        index, values
-    )
+    add = jax.vmap(lambda i, v: jnp.zeros(length, v.dtype).at[i].add(v, mode="drop"))
+    return add(index, values)

@@ -39,9 +39,8 @@ def _extrema(x: Array, floor: Array) -> tuple[Array, Array]:
     course = lax.cumsum((steps > floor).astype(jnp.int32) - (steps < -floor))
     lists, counts = find_extrema(course, slot_capacity(len(x)))
     lists = lists[:, MIRRORED:]
-    return jnp.where(lists[0, 0] < lists[1, 0], lists, lists[::-1]).T.ravel(), counts.sum(
-        dtype=jnp.int32
-    )
+    in_turn = jnp.where(lists[0, 0] < lists[1, 0], lists, lists[::-1]).T.ravel()
+    return in_turn, counts.sum(dtype=jnp.int32)
 
 
 def _mean_and_magnitude(x: Array, floor: Array) -> tuple[Array, Array]:
@@ -60,10 +59,8 @@ def _mean_and_magnitude(x: Array, floor: Array) -> tuple[Array, Array]:
         sums = jnp.pad(lax.cumsum(rest, axis=1), ((0, 0), (1, 0)))
         first, end = time - reach, time + reach + 1
         total = sums[:, jnp.minimum(end, len(x))] - sums[:, jnp.maximum(first, 0)]
-        total += (
-            rest[:, :1] * jnp.maximum(-first, 0)[None]
-            + rest[:, -1:] * jnp.maximum(end - len(x), 0)[None]
-        )
+        total += rest[:, :1] * jnp.maximum(-first, 0)[None]  # the end values are repeated
+        total += rest[:, -1:] * jnp.maximum(end - len(x), 0)[None]
         return centre + total / (2 * reach + 1)
 
     mean, magnitude = lax.fori_loop(0, 3, smooth, curves)

@@ -67,9 +67,8 @@ def _sift(state: State, blocks: Array, rule: RuleFields, as_recorded: Array) -> 
 
     streak = _streak(state.counts, sums, is_fresh)
     has_settled = jnp.any(is_used & (streak >= rule.s_number), axis=1)
-    is_imf = ((rule.kind == RILLING) & _is_small(sums, rule)) | (
-        (rule.kind == S_NUMBER) & has_settled
-    )
+    is_imf = (rule.kind == RILLING) & _is_small(sums, rule)
+    is_imf |= (rule.kind == S_NUMBER) & has_settled
     goes_on = (n_envelopes > 0) & ~is_imf
 
     mean = sums.envelopes / _per_signal(jnp.maximum(n_envelopes, 1).astype(x.dtype))

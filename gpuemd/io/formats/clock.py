@@ -18,7 +18,7 @@ def find_timing(
     """The rate, and the samples that follow a gap."""
     if clock is None or len(clock.cells) < 3:
         return options.rate(path, stated), ()
-    steps, unit = _steps(clock)
+    steps, unit = _steps(clock, options.empty == "interpolate")
     is_gap = _find_gaps(steps)
     if not steps[~is_gap].mean() > 0:
         raise UserError(f"{clock.place(0)}: the time does not advance")
@@ -58,14 +58,14 @@ def _infer_unit(path: Path, step: float, sfreq: float | None) -> float:
     return 1
 
 
-def _steps(clock: Column) -> tuple[np.ndarray, float | None]:
+def _steps(clock: Column, interpolate: bool) -> tuple[np.ndarray, float | None]:
     """The steps of the clock, and their unit in seconds if that is known."""
     if not clock.is_numeric():
         import pandas as pd
 
         times = pd.to_datetime([cell.replace(",", ".") for cell in clock.cells], format="mixed")
         return np.diff((times - times[0]).total_seconds()), 1
-    values, words = clock.numbers(), set(re.split(r"[\W_]+", clock.name.lower()))
+    values, words = clock.numbers(interpolate), set(re.split(r"[\W_]+", clock.name.lower()))
     units = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "s": 1.0, "sec": 1.0, "seconds": 1.0}
     named = [unit for word, unit in units.items() if word in words]
     is_unix_ms = 1e12 < values[0] < 1e13

@@ -49,25 +49,38 @@ def _read_table(path: Path, sfreq: float, options: ReadOptions) -> Iterator[Even
         if number > header_line and not cells.is_comment(line)
     }
     when = next(name for name in _TIMES if name in names)
-    samples_per_unit = 1 if when == "sample" else sfreq
+    # The header comes again where files were joined.
+    rows = {n: row for n, row in rows.items() if _column_name(row.get(when, "")) != when}
     times = {number: row.get(when, "") for number, row in rows.items()}
     digits = cells.plain_digits(options.decimal or cells.decimal_mark(list(times.values()), path))
-    for number, row in rows.items():
-        if times[number].lower() == when:  # the header again, where files were joined
-            continue
+    for number, text in times.items():
         try:
-            sample = round(float(times[number].translate(digits)) * samples_per_unit)
+            value = float(text.translate(digits))
+            sample = round(value if when == "sample" else value * sfreq)
         except (ValueError, OverflowError):
-            raise UserError(f"{path}, line {number}: {times[number]!r} is no {when}") from None
-        labels = (row[name] for name in _LABELS if row.get(name, "") not in ("", "n/a"))
-        yield Event(sample, next(labels, "n/a"))
+            raise UserError(f"{path}, line {number}: {text!r} is no {when}") from None
+        if when == "sample" and sample != value:
+            remedy = "if a point marks thousands there, give decimal=','"
+            raise UserError(f"{path}, line {number}: {text!r} is no whole sample; {remedy}")
+        yield Event(sample, _label(rows[number]))
+
+
+def _label(row: dict[str, str]) -> str:
+    """Without odd spaces, and a whole number without the decimals that a program gave it."""
+    found = (row[name] for name in _LABELS if row.get(name, "") not in ("", "n/a"))
+    label = " ".join(next(found, "n/a").replace("\0", "").split())
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", label)
+
+
+def _column_name(cell: str) -> str:
+    return "_".join(re.sub(r"[(\[](s|sec|seconds)[)\]]", "", cell.lower()).split())
 
 
 def _find_header(path: Path, lines: list[tuple[int, str]]) -> tuple[int, str | None, list[str]]:
-    """Its line's number, the delimiter, and the names in lower case."""
+    """Its line's number, the delimiter, and the columns' names."""
     for number, line in lines:
         delimiter = next((d for d in "\t;,|" if d in line), None)
-        names = [name.lower() for name in cells.split(line.lstrip("%# "), delimiter)]
+        names = list(map(_column_name, cells.split(line.lstrip("%# "), delimiter)))
         if set(names) & set(_TIMES) and set(names) & set(_LABELS):
             return number, delimiter, names
     raise UserError(

@@ -21,7 +21,10 @@ from gpuemd.study.clusters.pool import NO_DASHBOARD, Pool
 THREADS_VARIABLE = "GPUEMD_TASK_THREADS"
 
 # A worker has its share of the cores for gpuemd's kernels, so no library may start threads too.
-ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = {
+    **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
+    "SSQ_PARALLEL": "0",
+}
 
 
 def visible_gpus() -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,11 @@ def eeg(data: Path, channel: str, seconds: float, sfreq: float) -> np.ndarray:
     return recording.trials(["T0"], (5, 5 + seconds), resample=sfreq).data[0, 0]
 
 
+def published(rows: Iterable[str], text: str) -> dict[str, np.ndarray]:
+    """A paper's table of five columns, under the names of our rows."""
+    return dict(zip(rows, np.array(text.split(), float).reshape(-1, 5), strict=True))
+
+
 def compare(
     title: str,
     columns: Sequence[Any],
@@ -66,11 +71,9 @@ def compare(
     print(f"\n{title}" + ": ours (the paper's)" * bool(paper))
     print(f"{'':24}" + "".join(f"{column!s:>17}" for column in columns))
     for name, values in ours.items():
-        published = [f" ({v:g})" for v in (paper or {}).get(name, [])] or [""] * len(values)
-        print(
-            f"{name:24}"
-            + "".join(f"{f'{v:.3g}{p}':>17}" for v, p in zip(values, published, strict=True))
-        )
+        printed = [f" ({v:g})" for v in (paper or {}).get(name, [])] or [""] * len(values)
+        cells = (f"{value:.3g}{theirs}" for value, theirs in zip(values, printed, strict=True))
+        print(f"{name:24}" + "".join(f"{cell:>17}" for cell in cells))
 
 
 def draw(path: Path, x: Any, curves: Mapping[str, Any], **labels: str) -> None:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 from _reproduction import (
     SFREQ,
@@ -10,6 +12,7 @@ from _reproduction import (
     draw,
     eeg,
     noisy,
+    published,
     save,
     start,
     tone,
@@ -86,7 +89,9 @@ def two_tones() -> np.ndarray:
     return features.asymmetry(imfs.real, imfs.imag, 10_000)[:61]
 
 
-def table(cell, columns) -> dict[str, list[float]]:
+def table(
+    cell: Callable[..., dict[str, float]], columns: Iterable[object]
+) -> dict[str, list[float]]:
     rows: dict[str, list[float]] = {}
     for snr in SNRS:
         for column in columns:
@@ -95,17 +100,12 @@ def table(cell, columns) -> dict[str, list[float]]:
     return rows
 
 
-def published(rows: dict[str, list[float]], text: str) -> dict[str, np.ndarray]:
-    return dict(zip(rows, np.array(text.split(), float).reshape(-1, 5), strict=True))
-
-
 def main() -> None:
     options = start(__doc__)
     for rate, paper in TONES.items():
         rows = table(lambda hz, snr, rate=rate: tone_in_noise(hz, snr, options.draws, rate), HZ)
-        compare(
-            f"Table {'I' * (rate + 1)}, output SNR in dB, by Hz", HZ, rows, published(rows, paper)
-        )
+        title = f"Table {'I' * (rate + 1)}, output SNR in dB, by Hz"
+        compare(title, HZ, rows, published(rows, paper))
         draw(options.out / f"park2011-table{rate + 1}.png", HZ, rows, xlabel="Hz", ylabel="dB")
 
     rows = table(lambda hz, snr: kurtosis(hz, snr, options.draws), HZ)

@@ -86,54 +86,47 @@ def perturbations(x: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     return {k: (v.mean(axis=0), hz) for k, (v, hz) in found.items()} | {"na_memd": hilbert[:2]}
 
 
-def main() -> None:
-    options, counts = start(__doc__), (4, 6, 8, 10, 12)
+def show_common_modes(out: Path) -> None:
     modes = common_modes()
-    compare(
-        "Figures 1 and 2: a tone's share in its best IMF",
-        ["5 Hz", "11 Hz"],
-        {k: v[1] for k, v in modes.items()},
-    )
+    shares = {name: share for name, (_, share) in modes.items()}
+    compare("Figures 1 and 2: a tone's share in its best IMF", ["5 Hz", "11 Hz"], shares)
     for name, (result, _) in modes.items():
-        save(
-            report.plot_imfs(result.imfs[0], 2048, result.residue[0]),
-            options.out / f"park2013-{name}.png",
-        )
+        figure = report.plot_imfs(result.imfs[0], 2048, result.residue[0])
+        save(figure, out / f"park2013-{name}.png")
 
+
+def show_table_1(out: Path, n_draws: int) -> None:
+    counts, rows, paper = (4, 6, 8, 10, 12), {}, {}
+    for (hz, snr), printed in TABLE_I.items():
+        name = f"{hz} Hz, {snr} dB"
+        rows[name], paper[name] = tone_in_noise(hz, snr, n_draws, counts), printed
     columns = ["EMD", "EEMD", *(f"MEMD({n})" for n in counts)]
-    names = [f"{hz} Hz, {snr} dB" for hz, snr in TABLE_I]
-    rows = {
-        name: tone_in_noise(*case, options.draws, counts)
-        for name, case in zip(names, TABLE_I, strict=True)
-    }
-    compare(
-        "Table I, output SNR in dB", columns, rows, dict(zip(names, TABLE_I.values(), strict=True))
-    )
-    draw(options.out / "park2013-table1.png", columns, rows, ylabel="dB")
-    if not options.data:
-        return
+    compare("Table I, output SNR in dB", columns, rows, paper)
+    draw(out / "park2013-table1.png", columns, rows, ylabel="dB")
 
-    x, times = left_hand_trials(options.data)
+
+def show_motor_imagery(out: Path, n_draws: int, data: Path) -> None:
+    x, times = left_hand_trials(data)
     columns = ["C3 mu", "C3 beta", "C4 mu", "C4 beta"]
-    compare("Table II, squared error", columns, rhythm_errors(x[0], options.draws), TABLE_II)
-    rows = {}
+    compare("Table II, squared error", columns, rhythm_errors(x[0], n_draws), TABLE_II)
+    baseline, imagining, rows = (-1.5, 0), (times > 0.5) & (times < 3.5), {}
     for name, (power, hz) in perturbations(x).items():
-        in_bands = np.stack(
-            [power[:, (hz >= a) & (hz < b)].sum(axis=1) for a, b in ((8, 13), (13, 30))], 1
-        )
-        rows[name] = (
-            features.ersp(in_bands, times, (-1.5, 0))[..., (times > 0.5) & (times < 3.5)]
-            .mean(-1)
-            .ravel()
-        )
+        bands = [power[:, (hz >= a) & (hz < b)].sum(axis=1) for a, b in ((8, 13), (13, 30))]
+        change = features.ersp(np.stack(bands, axis=1), times, baseline)
+        rows[name] = change[..., imagining].mean(axis=-1).ravel()
         shown = (hz >= 4) & (hz <= 40)
-        figure = report.plot_erd(
-            features.ersp(power[1, shown], times, (-1.5, 0)), hz[shown], times, "dB"
-        )
-        save(figure, options.out / f"park2013-ersp-{name}.png")
-    compare(
-        "ERSP in dB for the left hand; the paper finds a fall at C4, a rise at C3", columns, rows
-    )
+        at_c4 = features.ersp(power[1, shown], times, baseline)
+        save(report.plot_erd(at_c4, hz[shown], times, "dB"), out / f"park2013-ersp-{name}.png")
+    title = "ERSP in dB for the left hand; the paper finds a fall at C4, a rise at C3"
+    compare(title, columns, rows)
+
+
+def main() -> None:
+    options = start(__doc__)
+    show_common_modes(options.out)
+    show_table_1(options.out, options.draws)
+    if options.data:
+        show_motor_imagery(options.out, options.draws, options.data)
 
 
 if __name__ == "__main__":

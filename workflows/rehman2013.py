@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,9 +23,8 @@ def impulse_response(n_members: int) -> np.ndarray:
 
 def filter_bank(n_draws: int) -> tuple[np.ndarray, np.ndarray]:
     """IMFs of white noise, and each one's mean frequency over the next one's."""
-    imfs = gpuemd.memd(
-        np.random.default_rng(0).standard_normal((n_draws, 8, 1000)), max_imfs=6
-    ).imfs
+    white = np.random.default_rng(0).standard_normal((n_draws, 8, 1000))
+    imfs = gpuemd.memd(white, max_imfs=6).imfs
     power, hz = features.power_spectrum(imfs, 1)
     centres = power.mean(axis=(0, 1)) @ hz / power.mean(axis=(0, 1)).sum(axis=-1)
     return imfs, centres[:-1] / centres[1:]
@@ -51,7 +52,7 @@ def mode_mixing(n_members: int) -> dict[str, tuple[gpuemd.Decomposition, float]]
     }
 
 
-def residual_noise(method, **options) -> float:
+def residual_noise(method: Callable[..., gpuemd.Decomposition], **options: float) -> float:
     result = method(INTERRUPTED, **options)
     return np.mean((result.imfs.sum(axis=0) + result.residue - INTERRUPTED) ** 2)
 
@@ -69,61 +70,54 @@ def ssvep(data: Path, code: str, hz: float) -> dict[str, tuple[np.ndarray, np.nd
     }
 
 
-def main() -> None:
-    options = start(__doc__)
-    out, n = options.out, options.draws
-    save(report.plot_imfs(impulse_response(5 * n), 1), out / "rehman2013-impulse.png")
-
-    imfs, ratios = filter_bank(n)
-    compare(
-        "Ratios of neighbouring IMFs' frequencies", range(1, 6), {"MEMD": ratios}, {"MEMD": [2] * 5}
-    )
+def show_filter_bank(out: Path, n_draws: int) -> None:
+    save(report.plot_imfs(impulse_response(5 * n_draws), 1), out / "rehman2013-impulse.png")
+    imfs, ratios = filter_bank(n_draws)
+    title = "Ratios of neighbouring IMFs' frequencies"
+    compare(title, range(1, 6), {"MEMD": ratios}, {"MEMD": [2] * 5})
     save(report.plot_imf_spectra(imfs, 1), out / "rehman2013-filter-bank.png")
-    compare(
-        "Alignment; the paper finds BEMD's better",
-        ["alignment"],
-        {k: [v] for k, v in alignment(n).items()},
-    )
+    rows = {name: [value] for name, value in alignment(n_draws).items()}
+    compare("Alignment; the paper finds BEMD's better", ["alignment"], rows)
 
-    mixing = mode_mixing(n)
-    compare(
-        "Mode mixing; the paper finds it in EMD alone",
-        ["error"],
-        {k: [v[1]] for k, v in mixing.items()},
-    )
+
+def show_mode_mixing(out: Path, n_members: int) -> None:
+    mixing = mode_mixing(n_members)
+    rows = {name: [error] for name, (_, error) in mixing.items()}
+    compare("Mode mixing; the paper finds it in EMD alone", ["error"], rows)
     for name, (result, _) in mixing.items():
-        save(
-            report.plot_imfs(result.imfs, 100, result.residue),
-            out / f"rehman2013-mixing-{name}.png",
-        )
+        figure = report.plot_imfs(result.imfs, 100, result.residue)
+        save(figure, out / f"rehman2013-mixing-{name}.png")
 
+
+def show_residual_noise(out: Path) -> None:
     powers, counts = [0.01, 0.1, 0.3, 1], [1, 2, 4, 8]
+    eemd, na_memd = partial(gpuemd.eemd, n_ensembles=1000), gpuemd.na_memd
     rows = {
-        "EEMD, 1000 members": [
-            residual_noise(gpuemd.eemd, n_ensembles=1000, noise_std=p**0.5) for p in powers
-        ],
-        "NA-MEMD": [residual_noise(gpuemd.na_memd, noise_std=p**0.5) for p in powers],
+        "EEMD, 1000 members": [residual_noise(eemd, noise_std=p**0.5) for p in powers],
+        "NA-MEMD": [residual_noise(na_memd, noise_std=p**0.5) for p in powers],
     }
     compare("Residual noise by noise power; the paper finds EEMD's alone to grow", powers, rows)
-    draw(
-        out / "rehman2013-residual.png",
-        powers,
-        rows,
-        xlabel="Noise power",
-        ylabel="Error power",
-        yscale="log",
-    )
-    rows = {"NA-MEMD": [residual_noise(gpuemd.na_memd, n_noise_channels=count) for count in counts]}
+    labels = {"xlabel": "Noise power", "ylabel": "Error power", "yscale": "log"}
+    draw(out / "rehman2013-residual.png", powers, rows, **labels)
+    rows = {"NA-MEMD": [residual_noise(na_memd, n_noise_channels=count) for count in counts]}
     compare("Residual noise by noise channels; the paper finds it negligible", counts, rows)
 
-    for code, hz in {"33025": 13, "33027": 17, "33026": 21}.items() if options.data else ():
-        found = ssvep(options.data, code, hz)
-        compare(
-            f"SSVEP at {hz} Hz in each IMF; the paper finds one IMF for NA-MEMD",
-            range(1, 8),
-            {k: v[1] for k, v in found.items()},
-        )
+
+def show_ssvep(out: Path, data: Path) -> None:
+    for code, hz in {"33025": 13, "33027": 17, "33026": 21}.items():
+        found = ssvep(data, code, hz)
+        title = f"SSVEP at {hz} Hz in each IMF; the paper finds one IMF for NA-MEMD"
+        compare(title, range(1, 8), {name: response for name, (_, response) in found.items()})
         save(report.plot_imf_spectra(found["NA-MEMD"][0], 256), out / f"rehman2013-ssvep-{hz}.png")
+
+
+def main() -> None:
+    options = start(__doc__)
+    show_filter_bank(options.out, options.draws)
+    show_mode_mixing(options.out, options.draws)
+    show_residual_noise(options.out)
+    if options.data:
+        show_ssvep(options.out, options.data)
 
 
 if __name__ == "__main__":

@@ -2,8 +2,21 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 import numpy as np
-from _reproduction import SFREQ, both_channels, compare, draw, eeg, noisy, save, start, tone
+from _reproduction import (
+    SFREQ,
+    both_channels,
+    compare,
+    draw,
+    eeg,
+    noisy,
+    published,
+    save,
+    start,
+    tone,
+)
 from scipy.stats import multivariate_normal
 from sklearn.model_selection import StratifiedShuffleSplit, cross_val_score
 from sklearn.pipeline import make_pipeline
@@ -63,9 +76,8 @@ def complex_csp(name: str, seed: int = 0, n_splits: int = 50, snr: float = -26) 
     """
     amplitudes, correlation = COMPLEX_SETS[name]
     y = np.repeat([0, 1], 50)
-    clean = (np.array(amplitudes)[..., None] * np.stack([tone(10, 4), tone(13, 4)])).reshape(
-        2, 4, -1
-    )
+    parts = np.array(amplitudes)[..., None] * np.stack([tone(10, 4), tone(13, 4)])
+    clean = parts.reshape(2, 4, -1)  # (class, channel and part, time)
     of_noise = np.kron(np.eye(2), [[1, correlation], [correlation, 1]]) * 10 ** (-snr / 10) / 2
     white = np.random.default_rng(seed).standard_normal(clean[y].shape)
     x = clean[y] + np.linalg.cholesky(of_noise) @ white
@@ -107,43 +119,48 @@ def spikes() -> dict[str, float]:
     return {name: np.sum(a[:, near] ** 2) / np.sum(a**2) for name, a in envelopes.items()}
 
 
-def main() -> None:
-    options = start(__doc__)
-    tables = {"4.1": (HZ, [(tone(hz, 10), (hz - 1, hz + 1)) for hz in HZ], TABLE_4_1)}
-    if options.data:
-        x = eeg(options.data, "Cz", 10, SFREQ)
-        tables["4.2"] = (
-            list(BANDS),
-            [(features.butterworth(x, SFREQ, b), b) for b in BANDS.values()],
-            TABLE_4_2,
-        )
-    for number, (columns, cases, text) in tables.items():
-        rows = {}
+def show_synchrony(out: Path, n_draws: int, data: Path | None) -> None:
+    tables = {"4.1": ({hz: (tone(hz, 10), (hz - 1, hz + 1)) for hz in HZ}, TABLE_4_1)}
+    if data:
+        x = eeg(data, "Cz", 10, SFREQ)
+        rhythms = {name: (features.butterworth(x, SFREQ, b), b) for name, b in BANDS.items()}
+        tables["4.2"] = rhythms, TABLE_4_2
+    for number, (cases, text) in tables.items():
+        columns, rows = list(cases), {}
         for snr in (0, 2, 4):
-            cells = [synchrony_in_band(*case, snr, options.draws) for case in cases]
+            cells = [synchrony_in_band(*case, snr, n_draws) for case in cases.values()]
             rows |= {f"{name}, {snr} dB": [cell[name] for cell in cells] for name in cells[0]}
-        paper = dict(zip(rows, np.array(text.split(), float).reshape(-1, 5), strict=True))
-        compare(f"Table {number}, share of synchrony in the band", columns, rows, paper)
-        draw(options.out / f"thesis-table{number}.png", columns, rows, ylabel="Share")
+        title = f"Table {number}, share of synchrony in the band"
+        compare(title, columns, rows, published(rows, text))
+        draw(out / f"thesis-table{number}.png", columns, rows, ylabel="Share")
 
     spectrogram, miss = chirp()
     print(f"\nThe chirp's ridge of synchrony is a median {miss:.2f} Hz from its frequency.")
-    save(report.plot_synchrony(spectrogram, SFREQ), options.out / "thesis-chirp.png")
+    save(report.plot_synchrony(spectrogram, SFREQ), out / "thesis-chirp.png")
 
+
+def show_complex_csp() -> None:
     cases = {name: (name, -26) for name in COMPLEX_SETS} | {"ND+UN, -23 dB": ("ND+UN", -23)}
-    cells = [
-        [complex_csp(name, seed, snr=snr) for seed in range(5)] for name, snr in cases.values()
-    ]
+    cells = [[complex_csp(name, i, snr=snr) for i in range(5)] for name, snr in cases.values()]
     rows = {m: [np.mean([found[m] for found in cell]) for cell in cells] for m in cells[0][0]}
     paper = {method: [*row, row[-1]] for method, row in TABLE_8_1.items()}
     compare("Table 8.1, accuracy in %", list(cases), rows, paper)
 
+
+def show_complex_lmd(out: Path) -> None:
     curves = duffing()
     errors = {k: [np.sqrt(np.mean((v - curves["true"])[150:-100] ** 2))] for k, v in curves.items()}
     compare("Duffing waves; the thesis finds complex LMD nearer", ["RMS error"], errors)
-    draw(options.out / "thesis-duffing.png", np.arange(1024), curves, ylabel="Cycles per sample")
+    draw(out / "thesis-duffing.png", np.arange(1024), curves, ylabel="Cycles per sample")
     shares = {name: [share] for name, share in spikes().items()}
     compare("Spike trains; the thesis finds complex LMD more concentrated", ["near spikes"], shares)
+
+
+def main() -> None:
+    options = start(__doc__)
+    show_synchrony(options.out, options.draws, options.data)
+    show_complex_csp()
+    show_complex_lmd(options.out)
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import pytest
 
 import gpuemd
 from tests.support.needs import ROOT
+from tests.support.signals import assert_close
 from tests.support.studies import GPUEMD, STUDY, assert_same_stores, gpuemd_command
 
 
@@ -43,6 +44,15 @@ def test_the_worker_count_changes_no_bit(run, tmp_path):
         gpuemd_command(*run, tmp_path / f"{n}.zarr", "--workers", n)
     assert_same_stores(tmp_path / "1.zarr", tmp_path / "2.zarr")
     assert "0 results computed and 14 reused" in gpuemd_command(*run, tmp_path / "1.zarr")
+
+
+def test_workers_run_the_backend_that_is_asked_for(run, tmp_path, undisturbed):
+    gpuemd_command(*run, tmp_path / "out", "--backend", "jax", "--workers", 1)
+    found, expected = (
+        gpuemd.open_results(s)["na_memd/S2"] for s in (tmp_path / "out", undisturbed())
+    )
+    assert found.attrs["backend"] == "jax"
+    assert_close(found["imfs"], expected["imfs"], 1e-9)
 
 
 def test_the_cluster_listens_on_loopback_only_and_is_stopped(run, tmp_path):

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 import gpuemd
+from gpuemd.backends.cpu import CpuBackend
+from gpuemd.decompose.lmd import Lmd
 from tests.conftest import make_backend
 from tests.support.signals import assert_close, assert_same, eeg_like, total
 
@@ -49,6 +51,17 @@ def test_units_precision_and_short_signals():
     assert_close(total(gpuemd.lmd(x * 1e-13, dtype="float32")), x * 1e-13, 1e-5)
     for n_times in (1, 2, 4):
         assert gpuemd.lmd(x[:n_times]).frequency.shape == (0, n_times)
+
+
+def test_envelopes_survive_an_empty_batch_and_one_that_is_cut_up(monkeypatch):
+    assert gpuemd.lmd(np.zeros((0, 50)), max_imfs=2).envelopes.shape == (0, 2, 50)
+    x = 1e-80 * eeg_like(3, 200)
+    x[1, 20:] = 0
+    expected = gpuemd.lmd(x)
+    monkeypatch.setattr(Lmd, "works_in_place", False)
+    monkeypatch.setattr(CpuBackend, "capacity", lambda *_: 1)
+    assert np.array_equal(gpuemd.lmd(x, backend="cpu").envelopes, expected.envelopes)
+    assert_close(expected.envelopes * expected.fm, expected.imfs, 1e-14)
 
 
 def test_the_bound_is_reported():

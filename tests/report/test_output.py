@@ -46,12 +46,8 @@ def test_the_report_of_an_unfinished_store_stands_alone_and_keeps_names_as_text(
         "&lt;img src=x&gt;",
     ):
         assert words in page
-    assert {
-        source[:10]
-        for source in re.findall(
-            r'<\w+ [^>]*(?:src|href)="?([^">]*)', re.sub('alt=".*?"', "", page)
-        )
-    } == {"data:image"}
+    sources = re.findall(r'<\w+ [^>]*(?:src|href)="?([^">]*)', re.sub('alt=".*?"', "", page))
+    assert {source[:10] for source in sources} == {"data:image"}
 
 
 def test_names_stay_text_in_spreadsheets_and_terminals(contents, tmp_path, capsys):

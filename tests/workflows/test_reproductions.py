@@ -64,6 +64,12 @@ def test_complex_csp_needs_the_pseudo_covariance():
     assert scores["CSP"] > scores["CCSP"]
 
 
+def test_plain_csp_leaves_no_room_for_the_lead_that_the_thesis_gives_sut_ccsp():
+    draws = [thesis.complex_csp("ND+UN", seed, n_splits=5) for seed in range(3)]
+    room = np.mean([scores["ceiling"] - scores["CSP"] for scores in draws])
+    assert -3 < room < thesis.TABLE_8_1["SUTCCSP"][2] - thesis.TABLE_8_1["CSP"][2]
+
+
 def test_the_ssvep_stands_out_in_its_imf(real_data):
     _, response = rehman2013.ssvep(real_data, "33025", 13)["NA-MEMD"]
     _, at_rest = rehman2013.ssvep(real_data, "33024", 13)["NA-MEMD"]

@@ -14,7 +14,7 @@ import xarray as xr
 from gpuemd.io.contents import Contents, Entry
 from gpuemd.io.store import Store
 
-_JOIN: dict[str, Any] = {"join": "outer", "compat": "override", "combine_attrs": "drop_conflicts"}
+_JOIN: dict[str, Any] = {"join": "outer", "combine_attrs": "drop_conflicts"}
 
 
 def open_results(
@@ -80,7 +80,7 @@ def open_node(store: Store, entries: Sequence[Entry]) -> xr.Dataset | None:
         _join_points({point: _join_parts(found, n_rows) for point, found in kind.items()}, sweep)
         for kind in parts.values()
     ]
-    node = xr.merge(kinds, **_JOIN | {"compat": "no_conflicts"})
+    node = xr.merge(kinds, compat="no_conflicts", **_JOIN)
     attributes = {
         k: v for k, v in node.attrs.items() if k not in ("identity", "complete", "summary")
     }
@@ -94,7 +94,9 @@ def _join_parts(parts: list[xr.Dataset], n_rows: int) -> xr.Dataset:
     parts = [p.reindex(imf=rows, fill_value=zeros) if "imfs" in p else p for p in parts]
     if len(parts) == 1:
         return parts[0]
-    return xr.concat(parts, "trial", data_vars="minimal", coords="minimal", **_JOIN)
+    return xr.concat(
+        parts, "trial", data_vars="minimal", coords="minimal", compat="override", **_JOIN
+    )
 
 
 def _join_points(points: dict[tuple[Any, ...], xr.Dataset], sweep: dict[str, Any]) -> xr.Dataset:
@@ -113,6 +115,7 @@ def _join_points(points: dict[tuple[Any, ...], xr.Dataset], sweep: dict[str, Any
         xr.DataArray(list(slices), dims=name, name=name),
         data_vars="all",
         coords="minimal",
-        **_JOIN | ({} if same_trials else {"compat": "no_conflicts"}),
+        compat="override" if same_trials else "no_conflicts",
+        **_JOIN,
     )
     return joined.reindex({name: values})

@@ -88,6 +88,10 @@ def queue_pool(profile: Profile, n_tasks: int, logs: Path, patience: float) -> I
                 refusals.append(str(error).rpartition("stderr:")[2].strip())
                 self.status = Status.running  # the one state that a cluster can close from
 
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed  # which the cluster asserts, and dask-jobqueue omits
+
     # In the store, since that is the one place which all nodes are known to share.
     with tempfile.TemporaryDirectory(prefix="keys-", dir=logs) as folder:
         keys, n_workers = Path(folder), profile.workers_per_job

@@ -21,7 +21,9 @@ endfunction()
 
 add_kernels(_cpu_baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  add_kernels(_cpu_avx2 -mavx2 -mfma -mbmi -mbmi2)
+  set(avx2 -mavx2 -mfma -mbmi -mbmi2)
+  add_kernels(_cpu_avx2 ${avx2})
+  add_kernels(_cpu_avx512 ${avx2} -mavx512f -mavx512dq -mavx512vl)
 endif()
 
 # See gpuemd/_shipped.py. An editable install reads these from the checkout.

@@ -23,10 +23,14 @@ from gpuemd.backends.base import (
 from gpuemd.backends.stop import rule_fields
 
 
+def _kernels(instructions: str) -> Any:
+    return import_module(f"gpuemd.backends._cpu_{instructions}")
+
+
 def instruction_sets() -> list[str]:
     """Those that this processor can run, the best last."""
-    has_avx2 = import_module("gpuemd.backends._cpu_baseline").has_avx2()
-    return ["baseline", "avx2"] if has_avx2 else ["baseline"]
+    probe = _kernels("baseline")
+    return ["baseline", *["avx2"] * probe.has_avx2(), *["avx512"] * probe.has_avx512()]
 
 
 @cache
@@ -42,7 +46,10 @@ class CpuBackend(Backend):
 
     def __init__(self, n_threads: int = 1, kernels: Any = None) -> None:
         super().__init__(n_threads)
-        self._kernels = kernels or import_module(f"gpuemd.backends._cpu_{instruction_set()}")
+        # AVX-512 is the slower where the channels of a sample fit into an AVX2 register.
+        best = instruction_set()
+        self._wide_kernels = kernels or _kernels(best)
+        self._kernels = kernels or _kernels("avx2" if best == "avx512" else best)
 
     def sift(self, x: np.ndarray, floor: np.ndarray, sifting: Sifting) -> Modes:
         # A large array comes zeroed from the system, and its unused rows then take no memory.
@@ -52,7 +59,8 @@ class CpuBackend(Backend):
         outputs = imfs, np.empty(x.shape, x.dtype), *no_counts(len(x))
         inputs = (np.require(a, x.dtype, ["C", "A"]) for a in (x, floor, sifting.directions))
         rule = rule_fields(sifting.stop, x.shape[-1])
-        self._kernels.sift(*inputs, tuple(rule), *outputs, is_zeroed, self.n_threads)
+        kernels = self._wide_kernels if x.shape[1] * x.itemsize > 32 else self._kernels
+        kernels.sift(*inputs, tuple(rule), *outputs, is_zeroed, self.n_threads)
         return Modes(*outputs)
 
     def demodulate(self, x: np.ndarray, floor: np.ndarray, how: Demodulation) -> Modes:

@@ -71,6 +71,15 @@ bool has_avx2() {
 #endif
 }
 
+bool has_avx512() {
+#ifdef __x86_64__
+  return has_avx2() && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
+         __builtin_cpu_supports("avx512vl");
+#else
+  return false;
+#endif
+}
+
 }  // namespace
 }  // namespace gpuemd::cpu
 
@@ -82,5 +91,5 @@ GPUEMD_DEFINE_MODULE(GPUEMD_MODULE, m) {
   m.def("sift", sift<double>).def("sift", sift<float>);
   m.def("demodulate", demodulate<double>).def("demodulate", demodulate<float>);
   m.def("noise", noise<double>).def("noise", noise<float>);
-  m.def("has_avx2", has_avx2);
+  m.def("has_avx2", has_avx2).def("has_avx512", has_avx512);
 }

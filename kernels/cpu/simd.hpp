@@ -16,7 +16,9 @@
 
 namespace gpuemd::cpu {
 
-#ifdef __AVX2__
+#if defined(__AVX512DQ__)
+constexpr int kVectorBytes = 64;
+#elif defined(__AVX2__)
 constexpr int kVectorBytes = 32;
 #else
 constexpr int kVectorBytes = 16;
@@ -49,7 +51,7 @@ template <class V> GPUEMD_INLINE void prefetch(const V& sample) {
 // Keeps a product from being fused into the addition that follows.
 template <class V> GPUEMD_INLINE V rounded(V product) {
 #if defined(__x86_64__)
-  asm("" : "+x"(product));
+  asm("" : "+v"(product));
 #elif defined(__aarch64__)
   asm("" : "+w"(product));
 #else
@@ -68,7 +70,10 @@ template <class Real> GPUEMD_INLINE Vector<Real> lane_numbers() {
 
 // One bit for each lane of a comparison.
 template <class Real> GPUEMD_INLINE u32 lane_bits(Mask<Real> mask) {
-#ifdef __AVX2__
+#if defined(__AVX512DQ__)
+  if constexpr (sizeof(Real) == 8) return _mm512_movepi64_mask(__m512i(mask));
+  else return _mm512_movepi32_mask(__m512i(mask));
+#elif defined(__AVX2__)
   if constexpr (sizeof(Real) == 8) return _mm256_movemask_pd(__m256d(mask));
   else return _mm256_movemask_ps(__m256(mask));
 #else
@@ -79,19 +84,21 @@ template <class Real> GPUEMD_INLINE u32 lane_bits(Mask<Real> mask) {
 #endif
 }
 
-template <class Real> GPUEMD_INLINE Real lane_sum(Vector<Real> v) {
-  typedef Real Half __attribute__((vector_size(kVectorBytes / 2)));
-  Half halves[2];
-  std::memcpy(halves, &v, sizeof v);
-  const Half h = halves[0] + halves[1];
-  if constexpr (kLanes<Real> == 8) return (h[0] + h[2]) + (h[1] + h[3]);
-  else if constexpr (kLanes<Real> == 4) return h[0] + h[1];
-  else return h[0];
+template <class Real, class V> GPUEMD_INLINE Real lane_sum(V v) {
+  if constexpr (sizeof v == 2 * sizeof(Real)) {
+    return v[0] + v[1];
+  } else {
+    typedef Real Half __attribute__((vector_size(sizeof v / 2)));
+    Half halves[2];
+    std::memcpy(halves, &v, sizeof v);
+    return lane_sum<Real>(halves[0] + halves[1]);
+  }
 }
 
 // One sample of a group of channels, in N registers. It has the arithmetic of a number, so the
 // spline code reads the same for one channel and for many.
-template <class Real, int N> struct alignas(N % 2 ? kVectorBytes : 2 * kVectorBytes) Pack {
+template <class Real, int N>
+struct alignas(N* kVectorBytes % kCacheLine ? kVectorBytes : kCacheLine) Pack {
   Vector<Real> part[N];
 
   // Copied register by register: GCC moves a plain struct of this size through memory.

@@ -13,7 +13,7 @@ from importlib import import_module
 import pytest
 
 import gpuemd
-from gpuemd.backends.cpu import CpuBackend
+from gpuemd.backends.cpu import CpuBackend, instruction_sets
 from tests.support.cpu_builds import cpu_build
 from tests.support.needs import need_tools
 from tests.support.signals import METHODS, assert_same, eeg_like, input_for
@@ -35,13 +35,13 @@ def test_threads_within_one_signal_change_no_bit_and_do_not_race(shape):
     assert_same(gpuemd.memd(x, backend=cpu_build("tsan", 3), **options), expected, 1e-9)
 
 
-@pytest.mark.parametrize("build", ["baseline", "tsan", "clang", "arm"])
+@pytest.mark.parametrize("build", [*instruction_sets(), "asan-widest", "tsan", "clang", "arm"])
 def test_other_builds_agree(build):
-    if build == "baseline":
-        backend = CpuBackend(2, import_module("gpuemd.backends._cpu_baseline"))
+    if build in instruction_sets():
+        backend = CpuBackend(2, import_module(f"gpuemd.backends._cpu_{build}"))
     else:
         backend = cpu_build(build)
-    for n_channels in (1, 2, 3, 6, 13, 30):
+    for n_channels in (1, 2, 3, 6, 13, 30, 70):
         x = eeg_like(2, n_channels, 150)
         for method in (gpuemd.memd, gpuemd.na_memd):
             expected = method(x, n_directions=7, backend="cpu")
@@ -58,14 +58,15 @@ def python(code, *runner):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="needs an x86 machine")
-def test_the_same_build_runs_on_a_processor_without_avx():
+@pytest.mark.parametrize(("processor", "expected"), [("Nehalem", "baseline"), ("Haswell", "avx2")])
+def test_the_same_build_runs_on_older_processors(processor, expected):
     need_tools("qemu-x86_64")
     code = (
         "import gpuemd, numpy; from gpuemd.backends.cpu import instruction_set;"
-        "x = numpy.sin(numpy.arange(300.0)).reshape(3, 100);"
+        "x = numpy.sin(numpy.arange(300.0)).reshape(6, 50);"
         "print(instruction_set(), gpuemd.memd(x, max_imfs=1, backend='cpu').n_imfs)"
     )
-    assert python(code, "qemu-x86_64", "-cpu", "Nehalem") == ["baseline", "1"]
+    assert python(code, "qemu-x86_64", "-cpu", processor) == [expected, "1"]
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")

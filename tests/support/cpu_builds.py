@@ -10,14 +10,16 @@ from tests.support.building import compile_cpp
 from tests.support.needs import need_tools
 
 NATIVE = ("-mavx2", "-mfma", "-mbmi", "-mbmi2") if "avx2" in instruction_sets() else ()
+WIDEST = NATIVE + ("-mavx512f", "-mavx512dq", "-mavx512vl") * ("avx512" in instruction_sets())
 STRICT = ("-O2", "-Wall", "-Wextra", "-Werror")
 SANITIZE = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS")
 
 # The compiler with its flags, and what runs its output.
 BUILDS = {
     "asan-ubsan": (("g++", "-O1", *SANITIZE, *NATIVE), ()),
+    "asan-widest": (("g++", "-O1", *SANITIZE, *WIDEST), ()),
     "tsan": (("g++", "-O1", "-fsanitize=thread"), ()),
-    "clang": (("clang++", *STRICT, *NATIVE), ()),
+    "clang": (("clang++", *STRICT, *WIDEST), ()),
     "arm": (("aarch64-linux-gnu-g++", *STRICT, "-Wno-psabi", "-static"), ("qemu-aarch64",)),
 }
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import signal
 import sys
 from typing import Annotated
@@ -37,6 +39,9 @@ def main() -> None:
     """Exit status: 0 all done, 1 some work failed, 2 a mistake stopped it, 130 interrupted."""
     # A job scheduler ends a job with SIGTERM, and workers should then be stopped as on Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Searching the libraries' objects for garbage, as they load and at exit, takes over a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except ValueError as error:

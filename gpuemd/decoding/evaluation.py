@@ -24,10 +24,12 @@ def split_by_epoch(
     """A scikit-learn splitter's splits of whole epochs, so that their segments stay together."""
     _, first, epoch_of = np.unique(epochs, return_index=True, return_inverse=True)
     groups = None if runs is None else np.asarray(runs)[first]
-    return [
-        (np.flatnonzero(np.isin(epoch_of, train)), np.flatnonzero(np.isin(epoch_of, test)))
-        for train, test in splitter.split(first, y[first], groups)
-    ]
+
+    def trials_of(chosen: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.bincount(chosen, minlength=len(first))[epoch_of])
+
+    splits = splitter.split(first, y[first], groups)
+    return [(trials_of(train), trials_of(test)) for train, test in splits]
 
 
 def shuffle_by_epoch(y: np.ndarray, epochs: np.ndarray, seed: int) -> np.ndarray:

@@ -84,7 +84,10 @@ def local_pool(
     listen = {"host": "127.0.0.1", **NO_DASHBOARD}
     settings = {
         "distributed.worker.multiprocessing-method": "spawn" if gpus else "forkserver",
+        # Dask watches itself for a dashboard that we do not serve, on the cores that do the work.
         "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "1s",
+        "distributed.admin.system-monitor.interval": "10s",
     }
     with (
         tempfile.TemporaryDirectory(prefix="gpuemd-", ignore_cleanup_errors=True) as scratch,

@@ -52,6 +52,7 @@ def main() -> None:
     ours, theirs = best_times(imports, 15, time.perf_counter)
     detail = f"{seconds(ours)} / {seconds(theirs)}"
     show("import gpuemd over import numpy", ours / theirs, detail, at_most=2)
-    [whole], bare = best_times([run_study], 2, time.perf_counter), bare_work()
+    rounds = [(*best_times([run_study], 1, time.perf_counter), bare_work()) for _ in range(3)]
+    whole, bare = np.min(rounds, axis=0)
     detail = f"{seconds(whole)} in all, {seconds(bare)} bare"
     show("(gpuemd run - 5 s) over its bare work", (whole - 5) / bare, detail, at_most=1.3)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -17,22 +19,31 @@ ONE: dict[str, Any] = {"backend": "cpu", "n_threads": 1}
 TEN = gpuemd.FixedSifts(10)
 
 
+def twice_at_once(work: Callable[[], Any]) -> None:
+    """Shows what the machine allows: virtual cores can share a real one."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(work)
+        work()
+
+
 def threads() -> None:
     x, long = trials(), long_recording(13, 64_000)
     cases = {
         "a batch, MEMD": (partial(gpuemd.memd, x[:, :52].reshape(-1, 13, 640)[:30]), 8),
-        "a batch, EMD": (partial(gpuemd.emd, x), 10),
+        "a batch, EMD": (partial(gpuemd.emd, x), 30),
         "one ensemble, NA-MEMD": (partial(gpuemd.na_memd, x[0, :11], n_ensembles=20), 8),
         "one ensemble, EEMD": (partial(gpuemd.eemd, x[0, 8]), 200),
         "one ensemble, CEEMDAN": (partial(gpuemd.ceemdan, x[0, 8]), 100),
         "one ensemble, EEMD, 6400 samples": (partial(gpuemd.eemd, long[8, :6400]), 20),
         "one ensemble, CEEMDAN, 6400 samples": (partial(gpuemd.ceemdan, long[8, :6400]), 20),
-        "one recording of 13 x 64,000": (partial(gpuemd.memd, long, stop=TEN), 3),
+        "one recording of 13 x 64,000": (partial(gpuemd.memd, long, stop=TEN), 6),
     }
     for what, (work, rounds) in cases.items():
-        works = [partial(work, backend="cpu", n_threads=n) for n in (1, 2)]
-        one, two = best_times(works, rounds, time.perf_counter)
-        show(f"Two threads: {what}", one / two, f"{seconds(one)} / {seconds(two)}", at_least=1.8)
+        alone, shared = (partial(work, backend="cpu", n_threads=n) for n in (1, 2))
+        works = [alone, shared, partial(twice_at_once, alone)]
+        one, two, both = best_times(works, rounds, time.perf_counter)
+        detail = f"{seconds(one)} / {seconds(two)}; two separate calls reach {2 * one / both:.2f}"
+        show(f"Two threads: {what}", one / two, detail, at_least=1.8)
 
 
 def length() -> None:

@@ -92,13 +92,20 @@ class Backend(ABC):
         """The product functions of `x`, as `sift` gives IMFs, with their envelopes."""
         raise UserError(f"backend {self.name!r} has no LMD; use 'cpu', or 'jax' for a GPU")
 
-    def add_members(self, total: Array, members: Array) -> Array:
-        """`total` plus `members` (..., member, signal, channel, time), both expendable.
+    def perturb(self, x: Array, noise: Array, level: Array) -> Array:
+        """`x` plus `level` (..., signal, 1, 1) times `noise` (member, *x.shape), used up."""
+        noise *= level
+        noise += x
+        return noise
 
-        They are added one by one, so the sum does not depend on how an ensemble was cut up.
+    def add_members(self, total: Array, members: Array) -> Array:
+        """`total`, which is used up, plus `members` (..., member, signal, channel, time).
+
+        Channels past those of `total` are left out. Members are added one by one, so the sum does
+        not depend on how an ensemble was cut up.
         """
         for member in range(members.shape[-4]):
-            total += members[..., member, :, :, :]
+            total += members[..., member, :, : total.shape[-2], :]
         return total
 
     def capacity(self, sifting: Sifting, n_times: int, dtype: Any) -> int:

@@ -70,10 +70,18 @@ class CpuBackend(Backend):
         self._kernels.demodulate(*settings, *outputs, self.n_threads)
         return modes
 
+    def perturb(self, x: np.ndarray, noise: np.ndarray, level: np.ndarray) -> np.ndarray:
+        levels = np.empty(noise.shape[:2], noise.dtype)
+        levels[:] = level[..., 0, 0]
+        members = _flat_signals(noise)
+        self._kernels.perturb(levels, _flat_signals(x), members, self.n_threads)
+        return members.reshape(noise.shape)
+
     def add_members(self, total: np.ndarray, members: np.ndarray) -> np.ndarray:
-        # Along any axis but the innermost, NumPy adds in order; and one call is much quicker.
-        members[..., 0, :, :, :] += total
-        return np.add.reduce(members, axis=-4, out=total)
+        sums, terms = _flat_signals(total), _flat_signals(members)
+        rows = ... if total.ndim == 4 else None
+        self._kernels.add_members(terms[rows], sums[rows], self.n_threads)
+        return sums.reshape(total.shape)
 
     def noise(
         self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
@@ -82,3 +90,9 @@ class CpuBackend(Backend):
         indices = signal.astype(np.uint32), member.astype(np.uint32)
         self._kernels.noise(*seed_words(seed), *indices, out, self.n_threads)
         return out
+
+
+def _flat_signals(x: np.ndarray) -> np.ndarray:
+    """(..., channel, time) as the kernels take it, with one axis for both."""
+    flat = x.reshape(*x.shape[:-2], x.shape[-2] * x.shape[-1])
+    return flat if flat.flags.carray else flat.copy()

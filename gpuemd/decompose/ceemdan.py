@@ -79,10 +79,8 @@ class Ceemdan(NoiseAssisted):
             # A finished signal gets no noise, so its members have nothing to sift.
             level = float(self.noise_std) * xp.std(remainder, axis=-1, keepdims=True) * goes_on
             total = xp.zeros_like(remainder)
-            for members in noise.at(stage):
-                members *= level
-                members += remainder
-                modes = sift_members(batch, members, one_imf)
+            for mode in noise.at(stage):
+                modes = sift_members(batch, backend.perturb(remainder, mode, level), one_imf)
                 total = backend.add_members(total, modes.residue)
                 tally.add(modes)
             local_mean = xp.where(goes_on, total / int(self.n_ensembles), remainder)

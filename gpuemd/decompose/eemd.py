@@ -76,6 +76,4 @@ class Eemd(IndependentMembers):
         if self.paired:
             sign = np.where(members % 2, -1, 1).astype(batch.x.dtype)
             level = batch.backend.asarray(sign)[:, None, None, None] * level
-        noise *= level
-        noise += batch.x
-        return noise
+        return batch.backend.perturb(batch.x, noise, level)

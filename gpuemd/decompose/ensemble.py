@@ -75,8 +75,8 @@ class IndependentMembers(NoiseAssisted):
         for size in map(int, (*self.nested, self.n_ensembles)):
             for members in member_steps(batch, done, size):
                 modes = sift_members(batch, self.draw(batch, level, members), sifting)
-                imfs = backend.add_members(imfs, modes.imfs[..., :n_channels, :])
-                residue = backend.add_members(residue, modes.residue[..., :n_channels, :])
+                imfs = backend.add_members(imfs, modes.imfs)
+                residue = backend.add_members(residue, modes.residue)
                 tally.add(modes)
                 del modes  # or two steps' worth would be alive at once
             means.append(Modes(imfs / size, residue / size, *tally.counts))

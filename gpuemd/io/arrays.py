@@ -68,7 +68,8 @@ def _named(name: str, **configuration: Any) -> dict[str, Any]:
 
 def _whole_chunk(values: np.ndarray, index: tuple[int, ...], chunks: tuple[int, ...]) -> np.ndarray:
     """Flat, and filled up where it reaches past the array's edge."""
-    part = values[*(slice(i * n, (i + 1) * n) for i, n in zip(index, chunks, strict=True)), ...]
+    where: list[Any] = [slice(i * n, (i + 1) * n) for i, n in zip(index, chunks, strict=True)]
+    part = values[*where, ...]
     if part.shape == chunks:
         return part.ravel()
     whole = np.full(chunks, {"O": "", "f": np.nan}.get(values.dtype.kind, 0), values.dtype)

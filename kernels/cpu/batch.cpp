@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "cpu/local_mean.hpp"
+#include "cpu/members.hpp"
 #include "cpu/noise.hpp"
 #include "cpu/sift.hpp"
 
@@ -66,5 +67,9 @@ template void run(const Demodulation<float>&, int, Cancellation&);
 template void run(const Demodulation<double>&, int, Cancellation&);
 template void run(const Noise<float>&, int, Cancellation&);
 template void run(const Noise<double>&, int, Cancellation&);
+template void run(const Perturbation<float>&, int, Cancellation&);
+template void run(const Perturbation<double>&, int, Cancellation&);
+template void run(const Summation<float>&, int, Cancellation&);
+template void run(const Summation<double>&, int, Cancellation&);
 
 }  // namespace gpuemd::cpu

@@ -42,8 +42,25 @@ template <class Real> struct Noise {
   Real* out;          // [draw][channel][time]
 };
 
+// noise = noise * level + x
+template <class Real> struct Perturbation {
+  i64 n_members, n_signals, size;
+  const Real* level;  // [member][signal]
+  const Real* x;      // [signal][size]
+  Real* noise;        // [member][signal][size]
+};
+
+// total += each member in turn, of which the first `size` values count
+template <class Real> struct Summation {
+  i64 n_rows, n_members, n_signals, member_size, size;
+  const Real* members;  // [row][member][signal][member_size]
+  Real* total;          // [row][signal][size]
+};
+
 template <class Real> void run(const Sifting<Real>&, int n_threads, Cancellation&);
 template <class Real> void run(const Demodulation<Real>&, int n_threads, Cancellation&);
 template <class Real> void run(const Noise<Real>&, int n_threads, Cancellation&);
+template <class Real> void run(const Perturbation<Real>&, int n_threads, Cancellation&);
+template <class Real> void run(const Summation<Real>&, int n_threads, Cancellation&);
 
 }  // namespace gpuemd::cpu

@@ -62,6 +62,22 @@ void noise(u32 seed_low, u32 seed_high, Array<const u32, 1> signal, Array<const 
       n_threads);
 }
 
+template <class Real>
+void perturb(Array<const Real, 2> level, Array<const Real, 2> x, Array<Real, 3> noise,
+             int n_threads) {
+  run_interruptibly(Perturbation<Real>{i64(noise.shape(0)), i64(x.shape(0)), i64(x.shape(1)),
+                                       level.data(), x.data(), noise.data()},
+                    n_threads);
+}
+
+template <class Real>
+void add_members(Array<const Real, 4> members, Array<Real, 3> total, int n_threads) {
+  run_interruptibly(
+      Summation<Real>{i64(members.shape(0)), i64(members.shape(1)), i64(members.shape(2)),
+                      i64(members.shape(3)), i64(total.shape(2)), members.data(), total.data()},
+      n_threads);
+}
+
 bool has_avx2() {
 #ifdef __x86_64__
   return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
@@ -91,5 +107,7 @@ GPUEMD_DEFINE_MODULE(GPUEMD_MODULE, m) {
   m.def("sift", sift<double>).def("sift", sift<float>);
   m.def("demodulate", demodulate<double>).def("demodulate", demodulate<float>);
   m.def("noise", noise<double>).def("noise", noise<float>);
+  m.def("perturb", perturb<double>).def("perturb", perturb<float>);
+  m.def("add_members", add_members<double>).def("add_members", add_members<float>);
   m.def("has_avx2", has_avx2).def("has_avx512", has_avx512);
 }

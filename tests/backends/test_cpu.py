@@ -10,9 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib import import_module
 
+import numpy as np
 import pytest
 
 import gpuemd
+from gpuemd.backends import create
 from gpuemd.backends.cpu import CpuBackend, instruction_sets
 from tests.support.cpu_builds import cpu_build
 from tests.support.needs import need_tools
@@ -49,6 +51,19 @@ def test_other_builds_agree(build):
         options = {"n_directions": 7, "stop": gpuemd.FixedSifts(1), "max_imfs": 1}
         single = gpuemd.memd(x, dtype="float32", backend=backend, **options)
         assert_same(single, gpuemd.memd(x, backend="cpu", **options), 2e-5)
+
+
+@pytest.mark.parametrize("build", ["tsan", "asan-ubsan"])
+@pytest.mark.parametrize("shape", [(3, 70, 2, 3, 401), (2, 1, 1, 2, 9000), (0, 2, 1, 2, 5)])
+def test_threads_make_and_add_members_as_the_reference_does(build, shape):
+    backend, rng = cpu_build(build, 3), np.random.default_rng(0)
+    members, total = rng.normal(size=shape), rng.normal(size=(shape[0], shape[2], 1, shape[4]))
+    expected = create("numpy").add_members(total.copy(), members)
+    np.testing.assert_array_equal(backend.add_members(total, members), expected)
+
+    noise, x, level = (rng.normal(size=s) for s in (shape[1:], shape[2:], (*shape[1:3], 1, 1)))
+    expected = x + level * noise
+    np.testing.assert_allclose(backend.perturb(x, noise, level), expected, rtol=0, atol=1e-14)
 
 
 def python(code, *runner):

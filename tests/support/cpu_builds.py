@@ -51,6 +51,15 @@ class _Program:
         header = struct.pack("3q2I", *out.shape, seed_low, seed_high)
         self._call("noise", header, [signal, member], [out], n_threads)
 
+    def perturb(self, level, x, noise, n_threads):
+        self._call(
+            "perturb", struct.pack("3q", *noise.shape), [level, x, noise], [noise], n_threads
+        )
+
+    def add_members(self, members, total, n_threads):
+        header = struct.pack("5q", *members.shape, total.shape[-1])
+        self._call("add", header, [members, total], [total], n_threads)
+
     def _call(self, job, header, inputs, outputs, n_threads):
         done = subprocess.run(
             [*self._command, job, str(outputs[0].itemsize), str(n_threads)],

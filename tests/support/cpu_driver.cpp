@@ -66,11 +66,32 @@ template <class Real> void noise(int n_threads, Cancellation& cancellation) {
   out.write();
 }
 
+template <class Real> void perturb(int n_threads, Cancellation& cancellation) {
+  const size_t n_members = next<i64>(), n = next<i64>(), size = next<i64>();
+  Buffer<Real> level{n_members * n}, x{n * size}, noise{n_members * n * size};
+  run(Perturbation<Real>{i64(n_members), i64(n), i64(size), level.read().get(), x.read().get(),
+                         noise.read().get()},
+      n_threads, cancellation);
+  noise.write();
+}
+
+template <class Real> void add(int n_threads, Cancellation& cancellation) {
+  const size_t rows = next<i64>(), n_members = next<i64>(), n = next<i64>();
+  const size_t member_size = next<i64>(), size = next<i64>();
+  Buffer<Real> members{rows * n_members * n * member_size}, total{rows * n * size};
+  run(Summation<Real>{i64(rows), i64(n_members), i64(n), i64(member_size), i64(size),
+                      members.read().get(), total.read().get()},
+      n_threads, cancellation);
+  total.write();
+}
+
 int main(int, char** argv) {
   const bool is_double = argv[2][0] == '8';
   Cancellation never([] { return false; });
   auto job = is_double ? sift<double> : sift<float>;
   if (argv[1][0] == 'l') job = is_double ? lmd<double> : lmd<float>;
   if (argv[1][0] == 'n') job = is_double ? noise<double> : noise<float>;
+  if (argv[1][0] == 'p') job = is_double ? perturb<double> : perturb<float>;
+  if (argv[1][0] == 'a') job = is_double ? add<double> : add<float>;
   job(std::atoi(argv[3]), never);
 }

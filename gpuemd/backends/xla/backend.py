@@ -114,7 +114,7 @@ class JaxBackend(Backend):
         return noise.draw(*words, shape=shape, dtype=np.dtype(dtype))
 
     def add_members(self, total: Array, members: Array) -> Array:
-        return _add_members(total, members)
+        return _add_members(total, members[..., : total.shape[-2], :])
 
     def capacity(self, sifting: Sifting, n_times: int, dtype: Any) -> int:
         blocks, itemsize = _in_blocks(sifting.directions), np.dtype(dtype).itemsize

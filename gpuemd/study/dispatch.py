@@ -19,12 +19,16 @@ from gpuemd.study.worker import Outcome, execute
 # For a GPU, subjects' trials are put together until there are this many samples to sift.
 GPU_SAMPLES = 2**24
 
+# Among so many last tasks the decompositions go first, and the short ones keep all workers busy.
+_TAIL = 32
+
 
 class Backlog:
     """Tasks that wait for those they need. Files are read first, then the plan's order holds."""
 
     def __init__(self, tasks: Sequence[Task]) -> None:
         self.tasks = tasks = sorted(tasks, key=lambda task: bool(task.needs))
+        tasks[-_TAIL:] = sorted(tasks[-_TAIL:], key=lambda t: (bool(t.needs), not t.batch_key))
         maker = {unit.identity: i for i, task in enumerate(tasks) for unit in task.makes()}
         self._waits = [{maker[u.identity] for u in t.needs if u.identity in maker} for t in tasks]
         self._followers = defaultdict(list)

@@ -138,3 +138,14 @@ def test_subjects_go_to_a_gpu_together_and_fail_apart(data, out, tmp_path, sifte
         shutil.rmtree(out / "na_memd")
         outcomes = execute([task for task in plan.tasks if task.batch_key], store, "cpu")
     assert [bool(outcome.reason) for outcome in outcomes] == [False, True, False, False]
+
+
+def test_subjects_finish_in_turn_but_no_decomposition_is_left_for_last(data):
+    backlog, sifts = Backlog(make_plan(parse(STUDY), write_subjects(data, 12)).tasks), []
+    while backlog.n_ready:
+        [i] = backlog.take()
+        backlog.succeed(i)
+        sifts += [bool(backlog.tasks[i].batch_key)] * bool(backlog.tasks[i].needs)
+    assert sum(sifts) == 12
+    assert not all(sifts[:3])
+    assert not any(sifts[-10:])

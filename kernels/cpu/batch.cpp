@@ -23,7 +23,11 @@ void sift_batch(const Sifting<Real>& job, int n_threads, Cancellation& cancellat
   const int per_signal = int(std::max<i64>(1, std::min<i64>(n_threads / team.size(), useful)));
 
   std::vector<std::unique_ptr<Sifter<Real, V>>> sifters(team.size());
-  team.for_each(job.n_signals, [&](i64 signal, int member) {
+  // Threads work far apart, or they would wait for the system to clear the same new pages.
+  const i64 apart = (job.n_signals + team.size() - 1) / team.size();
+  team.for_each(apart * team.size(), [&](i64 i, int member) {
+    const i64 signal = i % team.size() * apart + i / team.size();
+    if (signal >= job.n_signals) return;
     auto& sifter = sifters[member];
     if (!sifter) sifter = std::make_unique<Sifter<Real, V>>(job, per_signal, cancellation);
     sifter->decompose(signal);

@@ -37,7 +37,7 @@ def test_threads_within_one_signal_change_no_bit_and_do_not_race(shape):
     assert_same(gpuemd.memd(x, backend=cpu_build("tsan", 3), **options), expected, 1e-9)
 
 
-@pytest.mark.parametrize("build", [*instruction_sets(), "asan-widest", "tsan", "clang", "arm"])
+@pytest.mark.parametrize("build", [*instruction_sets(), "asan-ubsan", "tsan", "clang", "arm"])
 def test_other_builds_agree(build):
     if build in instruction_sets():
         backend = CpuBackend(2, import_module(f"gpuemd.backends._cpu_{build}"))

@@ -5,7 +5,8 @@ import xarray as xr
 import gpuemd
 from gpuemd.features import butterworth
 from gpuemd.study import survey, tasks
-from tests.support.signals import assert_close
+from gpuemd.study.stages.scoring import Classifier
+from tests.support.signals import assert_close, eeg_like
 from tests.support.studies import DATA, STUDY, run_here, write_edf
 
 ONE_PIPELINE = """[pipelines.p]
@@ -93,3 +94,10 @@ def test_every_backend_runs_a_study(data, out, fast_backend):
     expected = gpuemd.na_memd(x, n_ensembles=2, n_directions=4, max_imfs=2, backend="cpu")
     assert_close(stored["imfs"], expected.imfs, 1e-9)
     assert stored.attrs["backend"] == getattr(fast_backend, "name", fast_backend)
+
+
+def test_logistic_regression_takes_c_as_the_inverse_penalty():
+    x, y = eeg_like(3, 40).T, np.arange(40) % 2
+    model = Classifier(kind="logistic", C=4).make().set_params(tol=1e-10).fit(x, y)
+    gradient = x.T @ (y - model.predict_proba(x)[:, 1])
+    np.testing.assert_allclose(model.coef_[0], 4 * gradient, atol=1e-4)

@@ -16,8 +16,7 @@ SANITIZE = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLI
 
 # The compiler with its flags, and what runs its output.
 BUILDS = {
-    "asan-ubsan": (("g++", "-O1", *SANITIZE, *NATIVE), ()),
-    "asan-widest": (("g++", "-O1", *SANITIZE, *WIDEST), ()),
+    "asan-ubsan": (("g++", "-O1", *SANITIZE, *WIDEST), ()),
     "tsan": (("g++", "-O1", "-fsanitize=thread"), ()),
     "clang": (("clang++", *STRICT, *WIDEST), ()),
     "arm": (("aarch64-linux-gnu-g++", *STRICT, "-Wno-psabi", "-static"), ("qemu-aarch64",)),

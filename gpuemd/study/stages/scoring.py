@@ -25,7 +25,10 @@ class Classifier(Table):
             return SVC(kernel=self.kernel, C=self.C)
         if self.kind == "lda":
             return LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
-        return LogisticRegression(C=self.C, max_iter=1000)
+        model = LogisticRegression(max_iter=1000)
+        # scikit-learn 1.10 has `alpha` in place of `C`.
+        penalty = {"alpha": 1 / self.C} if "alpha" in model.get_params() else {"C": self.C}
+        return model.set_params(**penalty)
 
 
 class Evaluate(Table):

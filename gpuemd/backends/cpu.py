@@ -95,4 +95,4 @@ class CpuBackend(Backend):
 def _flat_signals(x: np.ndarray) -> np.ndarray:
     """(..., channel, time) as the kernels take it, with one axis for both."""
     flat = x.reshape(*x.shape[:-2], x.shape[-2] * x.shape[-1])
-    return flat if flat.flags.carray else flat.copy()
+    return np.require(flat, requirements=["C", "A", "W"])

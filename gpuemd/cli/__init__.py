@@ -39,7 +39,7 @@ def main() -> None:
     """Exit status: 0 all done, 1 some work failed, 2 a mistake stopped it, 130 interrupted."""
     # A job scheduler ends a job with SIGTERM, and workers should then be stopped as on Ctrl-C.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Searching the libraries' objects for garbage, as they load and at exit, takes over a second.
+    # Searching the libraries' objects for garbage, as they load and at exit, is time lost.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:

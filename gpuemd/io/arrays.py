@@ -1,7 +1,7 @@
 """A dataset as a Zarr v3 group that xarray reads.
 
-A unit is some ten arrays, most of them tiny, and Zarr's own writer spends milliseconds on each: a
-fifth of a study's time. So the files are written here, and a test holds them to Zarr's.
+A unit is some ten arrays, most of them tiny, and Zarr's own writer spends milliseconds on each:
+over a tenth of a study's time. So the files are written here, and a test holds them to Zarr's.
 """
 
 from __future__ import annotations

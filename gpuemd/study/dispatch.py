@@ -24,7 +24,7 @@ _TAIL = 32
 
 
 class Backlog:
-    """Tasks that wait for those they need. Files are read first, then the plan's order holds."""
+    """Tasks that wait for those they need: files first, then the plan's order up to its tail."""
 
     def __init__(self, tasks: Sequence[Task]) -> None:
         self.tasks = tasks = sorted(tasks, key=lambda task: bool(task.needs))

@@ -24,7 +24,7 @@ void sift_batch(const Sifting<Real>& job, int n_threads, Cancellation& cancellat
 
   std::vector<std::unique_ptr<Sifter<Real, V>>> sifters(team.size());
   // Threads work far apart, or they would wait for the system to clear the same new pages.
-  const i64 apart = (job.n_signals + team.size() - 1) / team.size();
+  const i64 apart = ceil_div<i64>(job.n_signals, team.size());
   team.for_each(apart * team.size(), [&](i64 i, int member) {
     const i64 signal = i % team.size() * apart + i / team.size();
     if (signal >= job.n_signals) return;

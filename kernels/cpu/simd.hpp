@@ -98,7 +98,7 @@ template <class Real, class V> GPUEMD_INLINE Real lane_sum(V v) {
 // One sample of a group of channels, in N registers. It has the arithmetic of a number, so the
 // spline code reads the same for one channel and for many.
 template <class Real, int N>
-struct alignas(N* kVectorBytes % kCacheLine ? kVectorBytes : kCacheLine) Pack {
+struct alignas((N * kVectorBytes) % kCacheLine ? kVectorBytes : kCacheLine) Pack {
   Vector<Real> part[N];
 
   // Copied register by register: GCC moves a plain struct of this size through memory.

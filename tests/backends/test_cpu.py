@@ -8,14 +8,13 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from importlib import import_module
 
 import numpy as np
 import pytest
 
 import gpuemd
 from gpuemd.backends import create
-from gpuemd.backends.cpu import CpuBackend, instruction_sets
+from gpuemd.backends.cpu import CpuBackend, _kernels, instruction_sets
 from tests.support.cpu_builds import cpu_build
 from tests.support.needs import need_tools
 from tests.support.signals import METHODS, assert_same, eeg_like, input_for
@@ -39,10 +38,7 @@ def test_threads_within_one_signal_change_no_bit_and_do_not_race(shape):
 
 @pytest.mark.parametrize("build", [*instruction_sets(), "asan-ubsan", "tsan", "clang", "arm"])
 def test_other_builds_agree(build):
-    if build in instruction_sets():
-        backend = CpuBackend(2, import_module(f"gpuemd.backends._cpu_{build}"))
-    else:
-        backend = cpu_build(build)
+    backend = CpuBackend(2, _kernels(build)) if build in instruction_sets() else cpu_build(build)
     for n_channels in (1, 2, 3, 6, 13, 30, 70):
         x = eeg_like(2, n_channels, 150)
         for method in (gpuemd.memd, gpuemd.na_memd):

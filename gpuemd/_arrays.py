@@ -24,17 +24,31 @@ def namespace(x: object) -> Any:
 
 
 def as_array(x: Any, name: str = "x") -> Array:
-    """Numbers as an array of their own library. MNE objects give all but their stim channels."""
+    """Numbers as an array of their own library."""
     if library_of(x) != "numpy":
         return x
-    if hasattr(x, "get_data") and hasattr(x, "get_channel_types"):
-        x = x.get_data(picks=[i for i, kind in enumerate(x.get_channel_types()) if kind != "stim"])
     if hasattr(x, "mask") and np.ma.is_masked(x):
         raise ValueError(f"{name} has masked samples; fill them or cut them out")
     array = np.asarray(x)
     if array.dtype.kind not in "biufc":
         raise TypeError(f"{name} must hold numbers, got {type(x).__name__} of {array.dtype}")
     return array
+
+
+def is_flat(x: Array) -> Array:
+    """Whether each series (..., time) is constant but for rounding error, shaped (..., 1)."""
+    xp = namespace(x)
+    if x.dtype.kind == "c":
+        return is_flat(x.real) & is_flat(x.imag)
+    low, high = xp.min(x, axis=-1, keepdims=True), xp.max(x, axis=-1, keepdims=True)
+    # A notch filter or a new reference leaves errors of some tens of units in the last place.
+    return high - low <= 2.0**-44 * xp.abs(high)
+
+
+def centred(x: Array) -> Array:
+    """Each series about its mean. A flat one becomes exactly zero, and not rounding error."""
+    xp = namespace(x)
+    return xp.where(is_flat(x), 0, x - xp.mean(x, axis=-1, keepdims=True))
 
 
 def to_numpy(x: Array) -> np.ndarray:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import difflib
 import math
 import os
+import sys
+import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 
@@ -13,6 +15,14 @@ import numpy as np
 
 class UserError(ValueError):
     """A mistake in a file or an option. The command line prints it without a traceback."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the user's program that called gpuemd."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "gpuemd":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def check_integer(name: str, value: object, *, at_least: int, at_most: float = math.inf) -> None:

@@ -33,6 +33,10 @@ class Table(BaseModel):
                 raise ValueError(f"{key} cannot be {str(value).lower()}")
         return values
 
+    def unused_keys(self) -> set[str]:
+        """The keys that were given, and that the table's other settings leave without effect."""
+        return set()
+
 
 def read_toml(path: Path) -> dict[str, Any]:
     """As editors save it: with a byte-order mark, in UTF-16, with any line ends."""

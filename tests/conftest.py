@@ -94,14 +94,6 @@ def name(request):
     return request.param
 
 
-@pytest.fixture
-def decompose(name, backend):
-    """Every method on every backend, as a function of an array (..., 2, time)."""
-    return lambda x, **options: signals.METHODS[name](
-        signals.input_for(name, x), backend=backend, **options
-    )
-
-
 @pytest.fixture(scope="session")
 def real_data():
     return needs.real_data()

@@ -25,6 +25,7 @@ class Sifting:
     directions: np.ndarray  # (direction, channel), unit length
     stop: StopRule
     n_rows: int
+    round_up: bool = False  # whether the later of a flat top's two middle samples is its extremum
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ class CpuBackend(Backend):
         inputs = (np.require(a, x.dtype, ["C", "A"]) for a in (x, floor, sifting.directions))
         rule = rule_fields(sifting.stop, x.shape[-1])
         kernels = self._wide_kernels if x.shape[1] * x.itemsize > 32 else self._kernels
-        kernels.sift(*inputs, tuple(rule), *outputs, is_zeroed, self.n_threads)
+        kernels.sift(*inputs, tuple(rule), sifting.round_up, *outputs, is_zeroed, self.n_threads)
         return Modes(*outputs)
 
     def demodulate(self, x: np.ndarray, floor: np.ndarray, how: Demodulation) -> Modes:

@@ -75,9 +75,11 @@ def sift_imf(x: np.ndarray, sifting: Sifting) -> tuple[np.ndarray, int]:
             history.append({k: count_extrema_and_crossings(p) for k, p in projections.items()})
             if has_settled(history, rule):
                 return x, count
-        mean, amplitude = mean_and_amplitude(x, list(projections.values()))
+        mean, amplitude = mean_and_amplitude(x, list(projections.values()), sifting.round_up)
         if isinstance(rule, Rilling) and is_small(mean, amplitude, rule):
-            return x, count
+            counts = map(count_extrema_and_crossings, projections.values())
+            if not rule.crossings or any(map(is_balanced, counts)):
+                return x, count
         x = x - mean.astype(x.dtype)
     return x, limit
 
@@ -88,8 +90,11 @@ def usable_projections(x: np.ndarray, directions: np.ndarray) -> dict[int, np.nd
     return {k: p for k, p in enumerate(map(np.asarray, projections)) if count_extrema(p) >= 3}
 
 
-def extrema(p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Maxima and minima. A flat top counts once, at its middle rounded down."""
+def extrema(p: np.ndarray, round_up: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Maxima and minima. A flat top counts once, at its middle."""
+    if round_up:  # SciPy rounds down, so let it look from the other end
+        maxima, minima = extrema(p[::-1])
+        return len(p) - 1 - maxima[::-1], len(p) - 1 - minima[::-1]
     return find_peaks(p)[0], find_peaks(-p)[0]
 
 
@@ -114,10 +119,10 @@ def mirror_left(p: np.ndarray, maxima: np.ndarray, minima: np.ndarray) -> tuple[
     return images(maxima[:2], 0), images(minima[:2], 0)
 
 
-def envelopes(x: np.ndarray, p: np.ndarray) -> list[np.ndarray]:
+def envelopes(x: np.ndarray, p: np.ndarray, round_up: bool) -> list[np.ndarray]:
     """Splines through `x` at the maxima of its projection `p`, and at the minima."""
     last = len(p) - 1
-    maxima, minima = extrema(p)
+    maxima, minima = extrema(p, round_up)
     left = mirror_left(p, maxima, minima)
     right = mirror_left(p[::-1], last - maxima[::-1], last - minima[::-1])
     curves = []
@@ -131,11 +136,11 @@ def envelopes(x: np.ndarray, p: np.ndarray) -> list[np.ndarray]:
 
 
 def mean_and_amplitude(
-    x: np.ndarray, projections: list[np.ndarray]
+    x: np.ndarray, projections: list[np.ndarray], round_up: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     mean, amplitude = np.zeros(x.shape), np.zeros(x.shape[-1])
     for p in projections:
-        upper, lower = envelopes(x, p)
+        upper, lower = envelopes(x, p, round_up)
         mean += (upper + lower) / 2
         amplitude += np.linalg.norm(upper - lower, axis=0) / 2
     return mean / len(projections), amplitude / len(projections)
@@ -153,11 +158,15 @@ def count_extrema_and_crossings(p: np.ndarray) -> tuple[int, int]:
     return count_extrema(p), int(np.count_nonzero(np.diff(p > 0)))
 
 
+def is_balanced(counts: tuple[int, int]) -> bool:
+    return abs(counts[0] - counts[1]) <= 1
+
+
 def has_settled(history: list[dict[int, tuple[int, int]]], rule: SNumber) -> bool:
     """Whether some projection's counts are balanced, and the last `rule.n` sifts left them so."""
     recent = history[-rule.n - 1 :]
     return len(recent) > rule.n and any(
-        abs(counts[0] - counts[1]) <= 1 and all(earlier.get(k) == counts for earlier in recent)
+        is_balanced(counts) and all(earlier.get(k) == counts for earlier in recent)
         for k, counts in recent[-1].items()
     )
 

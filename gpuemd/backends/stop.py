@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from gpuemd._checks import check_integer, check_number
+from gpuemd._checks import check_flag, check_integer, check_number
 
 MAX_SIFTS = 1000
 
@@ -22,16 +22,34 @@ class Rilling:
         The mean may exceed ``peak_threshold`` times the amplitude nowhere.
     tolerance : float
         The fraction of samples that counts as few.
+    crossings : bool
+        Also go on sifting while the numbers of extrema and of zero crossings differ by more than
+        one, as Rilling's ``emd.m`` does. With several channels, it is enough that one projection
+        meets this condition.
+
+    Examples
+    --------
+    >>> import gpuemd
+    >>> gpuemd.Rilling(crossings=True)
+    Rilling(threshold=0.05, peak_threshold=0.5, tolerance=0.05, crossings=True)
     """
 
     threshold: float = 0.05
     peak_threshold: float = 0.5
     tolerance: float = 0.05
+    crossings: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         check_number("threshold", self.threshold, above=0)
         check_number("peak_threshold", self.peak_threshold, above=0)
         check_number("tolerance", self.tolerance, at_least=0, at_most=1)
+        check_flag("crossings", self.crossings)
+
+    def __repr__(self) -> str:
+        return (
+            f"Rilling(threshold={self.threshold!r}, peak_threshold={self.peak_threshold!r}, "
+            f"tolerance={self.tolerance!r}{', crossings=True' if self.crossings else ''})"
+        )
 
 
 @dataclass(frozen=True)
@@ -70,6 +88,7 @@ class RuleFields(NamedTuple):
     allowed: int = 0
     threshold: float = 0.0
     peak_threshold: float = 0.0
+    needs_balance: int = 0
 
 
 RILLING, S_NUMBER, FIXED_SIFTS = range(3)
@@ -83,6 +102,5 @@ def rule_fields(rule: StopRule, n_times: int) -> RuleFields:
     # The largest count whose share is within the tolerance; the product alone can round across it.
     allowed = round(rule.tolerance * n_times)
     allowed -= bool(allowed / n_times > rule.tolerance)
-    return RuleFields(
-        RILLING, MAX_SIFTS, 0, allowed, float(rule.threshold), float(rule.peak_threshold)
-    )
+    thresholds = float(rule.threshold), float(rule.peak_threshold)
+    return RuleFields(RILLING, MAX_SIFTS, 0, allowed, *thresholds, int(rule.crossings))

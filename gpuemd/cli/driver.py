@@ -148,6 +148,8 @@ def _plan(study: Study, data: Path) -> Plan:
     from gpuemd.study.plan import make_plan
 
     plan = make_plan(study, data)
+    for warning in plan.warnings:
+        complain(f"warning: {warning}")
     for note in plan.notes:
         complain(f"note: {note}")
     return plan

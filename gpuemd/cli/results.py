@@ -24,25 +24,30 @@ def export(
     out: Annotated[Path, Option(metavar="FILE", help="The file to write.")],
     table: Annotated[
         str | None,
-        Option(help="scores, measures, features or imfs. Default: by the ending of --out."),
+        Option(
+            help="scores, confusion, measures, features or imfs. Default: by the ending of --out."
+        ),
     ] = None,
     subject: Annotated[str | None, Option(help="This one alone.")] = None,
     pipeline: Annotated[str | None, Option(help="This one alone.")] = None,
     dataset: Annotated[str | None, Option(help="This one alone.")] = None,
     point: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Of a sweep.")] = None,
 ) -> None:
-    """Write a table as CSV, or IMFs as a .mat or .fif file."""
-    from gpuemd.io.export import export_imfs, export_table
+    """Write a table as a .csv or .tsv file, or IMFs as a .mat or -epo.fif file."""
+    from gpuemd.io.export import export_imfs, export_table, names_imf_file
 
     wanted = {"dataset": dataset, "subject": subject, "pipeline": pipeline}
     wanted |= dict(setting.partition("=")[::2] for setting in point or [])
     contents = _open(store).only(**{key: value for key, value in wanted.items() if value})
-    table = table or ("imfs" if out.suffix.lower() in (".mat", ".fif") else "scores")
+    table = table or ("imfs" if names_imf_file(out) else "scores")
     if table == "imfs":
-        export_imfs(contents, out)
+        notes = export_imfs(contents, out)
         say(f"IMFs written to {out}")
     else:
-        say(f"{export_table(contents, table, out)} rows written to {out}")
+        notes = [contents.caveat()] if table != "measures" else []
+        say(f"{export_table(contents, table, out)} rows written to {out}, from the table {table!r}")
+    for note in filter(None, notes):
+        complain(f"note: {note}")
     if shortfall := contents.shortfall():
         complain(shortfall)
         raise typer.Exit(1)

@@ -1,9 +1,10 @@
 """scikit-learn estimators for trials (trial, channel, time), and their evaluation."""
 
+from gpuemd.decoding.chance import chance_limit
 from gpuemd.decoding.complex_csp import ACCSP, ACSP, CCSP, SUTCCSP, mirror_pairs
 from gpuemd.decoding.csp import CSP
 from gpuemd.decoding.decomposer import Decomposer
-from gpuemd.decoding.evaluation import chance_limit, paired_test
+from gpuemd.decoding.evaluation import paired_test
 from gpuemd.decoding.selection import (
     BandPowerSelector,
     OptimisticSubsetSearch,

@@ -10,6 +10,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted
 
 from gpuemd._arrays import as_array, to_numpy
+from gpuemd._inputs import as_time_series
 
 
 class TrialTransformer(TransformerMixin, BaseEstimator):
@@ -24,11 +25,20 @@ class TrialTransformer(TransformerMixin, BaseEstimator):
         tags.target_tags.required = self._needs_labels
         return tags
 
+    def _joins_channels(self) -> bool:
+        """Whether one channel of the input can change the output for another."""
+        return True
+
     def _validate(self, X: Any, axes: str, is_fitting: bool) -> np.ndarray:
         """`axes` names them, as in "trial, channel, time"."""
         if not is_fitting:
             check_is_fitted(self)
-        X = to_numpy(as_array(X, "X"))
+        is_series = axes.endswith("time")
+        X = to_numpy(
+            as_time_series(X, "X", joins_channels=self._joins_channels(), checks_layout=False)
+            if is_series
+            else as_array(X, "X")
+        )
         if X.ndim != len(axes.split(",")) or not len(X):
             raise ValueError(f"{type(self).__name__} takes an array ({axes}), got shape {X.shape}")
         if np.iscomplexobj(X) and not self._takes_complex:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from gpuemd._arrays import centred
+
 # Eigenvalues this far below the largest are rounding error, even of data that were once float32.
 _RANK_TOLERANCE = 1e-11
 
 
 def covariances(x: np.ndarray) -> np.ndarray:
     """(..., channel, channel) of `x` (..., channel, time), about each channel's mean."""
-    x = x.astype(np.result_type(x, float), copy=False)
-    x = x - x.mean(axis=-1, keepdims=True)
+    x = centred(x.astype(np.result_type(x, float), copy=False))
     return x @ adjoint(x) / x.shape[-1]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuemd._checks import check_integer, check_option
 from gpuemd.decoding._base import TrialTransformer
-from gpuemd.decompose.catalogue import make_method, signal_indices
+from gpuemd.decompose.catalogue import METHODS, make_method, signal_indices
 from gpuemd.decompose.run import decompose, warn_of_unsettled
 
 
@@ -76,3 +76,6 @@ class Decomposer(TrialTransformer):
         if self.combine == "stack":
             return imfs.reshape(len(X), -1, X.shape[-1])
         return imfs.sum(axis=2) if self.combine == "sum" else imfs
+
+    def _joins_channels(self) -> bool:
+        return self.method in METHODS and METHODS[self.method][1].takes == "channels"

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 from sklearn.base import clone
-
-from gpuemd._checks import check_integer, check_number
+from sklearn.metrics import confusion_matrix
 
 # The indices of the training trials, and of the test trials.
 Split = tuple[np.ndarray, np.ndarray]
@@ -18,23 +17,30 @@ Split = tuple[np.ndarray, np.ndarray]
 UNTESTED = -1
 
 
-def split_by_epoch(
-    splitter: Any, y: np.ndarray, epochs: np.ndarray, runs: Any = None
+def class_counts(y: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """(group, class): how many trials of each class each group holds."""
+    _, group_of = np.unique(groups, return_inverse=True)
+    counts = np.zeros((group_of.max() + 1, y.max() + 1), int)
+    np.add.at(counts, (group_of, y), 1)
+    return counts
+
+
+def split_by_group(
+    splitter: Any, strata: np.ndarray, groups: np.ndarray, runs: Any = None
 ) -> list[Split]:
-    """A scikit-learn splitter's splits of whole epochs, so that their segments stay together."""
-    _, first, epoch_of = np.unique(epochs, return_index=True, return_inverse=True)
-    groups = None if runs is None else np.asarray(runs)[first]
+    """A scikit-learn splitter's splits of whole groups. `strata` has a class for each group."""
+    _, first, group_of = np.unique(groups, return_index=True, return_inverse=True)
 
     def trials_of(chosen: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(np.bincount(chosen, minlength=len(first))[epoch_of])
+        return np.flatnonzero(np.bincount(chosen, minlength=len(first))[group_of])
 
-    splits = splitter.split(first, y[first], groups)
+    splits = splitter.split(first, strata, None if runs is None else np.asarray(runs)[first])
     return [(trials_of(train), trials_of(test)) for train, test in splits]
 
 
-def shuffle_by_epoch(y: np.ndarray, epochs: np.ndarray, seed: int) -> np.ndarray:
-    _, first, epoch_of = np.unique(epochs, return_index=True, return_inverse=True)
-    return np.random.default_rng(seed).permutation(y[first])[epoch_of]
+def shuffle_by_group(y: np.ndarray, groups: np.ndarray, seed: int) -> np.ndarray:
+    _, first, group_of = np.unique(groups, return_index=True, return_inverse=True)
+    return np.random.default_rng(seed).permutation(y[first])[group_of]
 
 
 class Folds(NamedTuple):
@@ -85,17 +91,17 @@ def sensitivity_and_specificity(predicted: np.ndarray, y: np.ndarray) -> tuple[f
     return float(sensitivity), float(specificity)
 
 
-def chance_limit(n_trials: int, n_classes: int = 2, alpha: float = 0.05) -> float:
-    """The accuracy that guessing seldom exceeds on `n_trials` trials of equally common classes.
+def confusion(predicted: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """(true class, predicted class): how many test trials, summed over all splits."""
+    tested = predicted != UNTESTED
+    truth = np.broadcast_to(y, predicted.shape)[tested]
+    return confusion_matrix(truth, predicted[tested], labels=np.arange(y.max() + 1))
 
-    It is the upper end of the two-sided adjusted Wald interval at level `alpha`.
-    """
-    check_integer("n_trials", n_trials, at_least=1)
-    check_integer("n_classes", n_classes, at_least=2)
-    check_number("alpha", alpha, above=0, at_most=1)
-    p = (n_trials / n_classes + 2) / (n_trials + 4)
-    spread = math.sqrt(p * (1 - p) / (n_trials + 4))
-    return min(1.0, p + float(stats.norm.isf(alpha / 2)) * spread)
+
+def balanced_accuracy(matrix: np.ndarray) -> float:
+    """The share of each class that was predicted rightly, averaged over the classes tested."""
+    sizes = matrix.sum(axis=1)
+    return float(np.mean(matrix.diagonal()[sizes > 0] / sizes[sizes > 0]))
 
 
 class PairedTest(NamedTuple):

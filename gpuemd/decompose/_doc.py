@@ -9,7 +9,10 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 _PARTS = {
     "{stop}": """stop : Rilling, SNumber or FixedSifts
-        When sifting one IMF ends.""",
+        When sifting one IMF ends.
+    plateau : "down" or "up"
+        A flat top is one extremum, at its middle. If it has two middle samples, "down" takes the
+        earlier one, as ``memd.m`` does, and "up" takes the later one, as ``emd.m`` does.""",
     "{noise}": """noise_std : float
         The noise's standard deviation over the signal's: 2-10 % noise power is 0.14-0.32,
         and 20 dB is 0.1.
@@ -26,6 +29,9 @@ _PARTS = {
     "{common}": """max_imfs : int, optional
         The exact number of rows; what is not extracted stays in the residue. By default as many
         as the data need, and floor(log2(time)) - 1 for a method that uses noise.
+    picks : str, list of str or list of int, optional
+        The channels to decompose, by name, by index, or by type such as "eeg". As in MNE, a type
+        leaves out the channels that are marked bad. By default all but stim channels are taken.
     backend : "auto", "cpu", "cupy", "jax" or "numpy"
         "auto" takes a usable GPU, otherwise "cpu". "numpy" is the slow reference.
     dtype : "float64" or "float32"

@@ -22,7 +22,9 @@ def bemd(
     n_directions: int = 16,
     *,
     stop: StopRule = Rilling(),
+    plateau: str = "down",
     max_imfs: int | None = None,
+    picks: Any = None,
     backend: str = "auto",
     dtype: Any = "float64",
     n_threads: int | None = None,
@@ -32,7 +34,8 @@ def bemd(
     Parameters
     ----------
     z : complex array, shape (..., time)
-        The two channels as real and imaginary parts.
+        The two channels as real and imaginary parts. If `picks` is given, `z` may be real
+        (..., channel, time), and the picked channels are then paired in order.
     n_directions : int
         Directions around the circle. Opposite ones share a projection, so even counts are cheaper.
     {stop}
@@ -43,8 +46,8 @@ def bemd(
     Decomposition
         With complex IMFs and residue.
     """
-    method = Bemd(n_directions=n_directions, stop=stop, max_imfs=max_imfs)
-    return run(method, z, backend, dtype, n_threads)
+    method = Bemd(n_directions=n_directions, stop=stop, plateau=plateau, max_imfs=max_imfs)
+    return run(method, z, picks, backend, dtype, n_threads)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -31,12 +31,19 @@ METHODS: dict[str, tuple[Callable[..., Any], type[Method]]] = {
     "complex_lmd": (complex_lmd, ComplexLmd),
 }
 
+_NOT_OF_THE_METHOD = ("picks", "backend", "n_threads")
+
 
 def with_defaults(name: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
     """All arguments of a method that bear on its result, `dtype` among them."""
     check_option("method", name, METHODS)
     _, *parameters = inspect.signature(METHODS[name][0]).parameters.values()
-    defaults = {p.name: p.default for p in parameters if p.name not in ("backend", "n_threads")}
+    defaults = {p.name: p.default for p in parameters if p.name not in _NOT_OF_THE_METHOD}
+    if "picks" in arguments:
+        raise ValueError(
+            "picks cannot be given here. In a study, set channels in [data], to names or to a type "
+            "such as ['eeg']. Otherwise pick the channels of the input first."
+        )
     for key in arguments:
         if key not in defaults:
             hint = suggest(key, defaults) or f"; it takes {', '.join(defaults)}"

@@ -27,12 +27,14 @@ def ceemdan(
     seed: int = 0,
     *,
     stop: StopRule = FixedSifts(),
+    plateau: str = "down",
     max_imfs: int | None = None,
+    picks: Any = None,
     backend: str = "auto",
     dtype: Any = "float64",
     n_threads: int | None = None,
 ) -> Decomposition:
-    """Improved CEEMDAN (Colominas, Schlotthauer and Torres, 2014).
+    """Improved CEEMDAN, or ICEEMDAN (Colominas, Schlotthauer and Torres, 2014).
 
     Stage k adds the k-th IMF of white noise to the remainder, and averages the local means of
     these members into the next remainder. The IMF is the difference, so the sum is exact.
@@ -52,9 +54,14 @@ def ceemdan(
     Decomposition
     """
     method = Ceemdan(
-        n_ensembles=n_ensembles, noise_std=noise_std, seed=seed, stop=stop, max_imfs=max_imfs
+        n_ensembles=n_ensembles,
+        noise_std=noise_std,
+        seed=seed,
+        stop=stop,
+        plateau=plateau,
+        max_imfs=max_imfs,
     )
-    return run(method, x, backend, dtype, n_threads)
+    return run(method, x, picks, backend, dtype, n_threads)
 
 
 @dataclass(frozen=True, kw_only=True)

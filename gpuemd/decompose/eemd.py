@@ -26,7 +26,9 @@ def eemd(
     seed: int = 0,
     *,
     stop: StopRule = FixedSifts(),
+    plateau: str = "down",
     max_imfs: int | None = None,
+    picks: Any = None,
     backend: str = "auto",
     dtype: Any = "float64",
     n_threads: int | None = None,
@@ -56,9 +58,10 @@ def eemd(
         paired=paired,
         seed=seed,
         stop=stop,
+        plateau=plateau,
         max_imfs=max_imfs,
     )
-    return run(method, x, backend, dtype, n_threads)
+    return run(method, x, picks, backend, dtype, n_threads)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -16,7 +16,9 @@ def emd(
     x: Any,
     *,
     stop: StopRule = Rilling(),
+    plateau: str = "down",
     max_imfs: int | None = None,
+    picks: Any = None,
     backend: str = "auto",
     dtype: Any = "float64",
     n_threads: int | None = None,
@@ -34,4 +36,11 @@ def emd(
     -------
     Decomposition
     """
-    return run(PlainSifting(stop=stop, max_imfs=max_imfs), x, backend, dtype, n_threads)
+    return run(
+        PlainSifting(stop=stop, plateau=plateau, max_imfs=max_imfs),
+        x,
+        picks,
+        backend,
+        dtype,
+        n_threads,
+    )

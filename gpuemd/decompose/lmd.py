@@ -23,6 +23,7 @@ def lmd(
     tolerance: float = 0.01,
     max_iterations: int = 200,
     max_imfs: int | None = None,
+    picks: Any = None,
     backend: str = "auto",
     dtype: Any = "float64",
     n_threads: int | None = None,
@@ -44,7 +45,7 @@ def lmd(
     ProductFunctions
     """
     method = Lmd(tolerance=tolerance, max_iterations=max_iterations, max_imfs=max_imfs)
-    return cast(ProductFunctions, run(method, x, backend, dtype, n_threads))
+    return cast(ProductFunctions, run(method, x, picks, backend, dtype, n_threads))
 
 
 def complex_lmd(
@@ -53,6 +54,7 @@ def complex_lmd(
     tolerance: float = 0.01,
     max_iterations: int = 200,
     max_imfs: int | None = None,
+    picks: Any = None,
     backend: str = "auto",
     dtype: Any = "float64",
     n_threads: int | None = None,
@@ -62,7 +64,7 @@ def complex_lmd(
     Each product function is iterated until both axes are done. The arguments are those of `lmd`.
     """
     method = ComplexLmd(tolerance=tolerance, max_iterations=max_iterations, max_imfs=max_imfs)
-    return cast(ProductFunctions, run(method, z, backend, dtype, n_threads))
+    return cast(ProductFunctions, run(method, z, picks, backend, dtype, n_threads))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,7 +26,9 @@ def memd(
     *,
     standardize: bool = False,
     stop: StopRule = MULTIVARIATE_STOP,
+    plateau: str = "down",
     max_imfs: int | None = None,
+    picks: Any = None,
     backend: str = "auto",
     dtype: Any = "float64",
     n_threads: int | None = None,
@@ -50,9 +52,10 @@ def memd(
         n_directions=n_directions,
         standardize=standardize,
         stop=stop,
+        plateau=plateau,
         max_imfs=max_imfs,
     )
-    return run(method, x, backend, dtype, n_threads)
+    return run(method, x, picks, backend, dtype, n_threads)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,7 +10,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from gpuemd._arrays import Array, namespace
-from gpuemd._checks import check_integer
+from gpuemd._checks import check_integer, check_option
 from gpuemd.backends.base import Backend, Modes, Sifting
 from gpuemd.backends.stop import MAX_SIFTS, StopRule
 from gpuemd.decompose.directions import SINGLE
@@ -103,9 +103,11 @@ class Method(ABC):
 @dataclass(frozen=True, kw_only=True)
 class SiftingMethod(Method):
     stop: StopRule
+    plateau: str = "down"
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_option("plateau", self.plateau, ("down", "up"))
         if not isinstance(self.stop, StopRule):
             raise TypeError(
                 "stop must be gpuemd.Rilling(), gpuemd.SNumber() or gpuemd.FixedSifts(), "
@@ -113,7 +115,8 @@ class SiftingMethod(Method):
             )
 
     def sifting(self, n_channels: int, n_times: int) -> Sifting:
-        return Sifting(self.directions_for(n_channels), self.stop, self.n_rows(n_times))
+        directions, n_rows = self.directions_for(n_channels), self.n_rows(n_times)
+        return Sifting(directions, self.stop, n_rows, round_up=self.plateau == "up")
 
 
 @dataclass(frozen=True, kw_only=True)

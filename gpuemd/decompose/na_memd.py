@@ -34,7 +34,9 @@ def na_memd(
     standardize: bool = False,
     skip_imfs: bool = False,
     stop: StopRule = MULTIVARIATE_STOP,
+    plateau: str = "down",
     max_imfs: int | None = None,
+    picks: Any = None,
     backend: str = "auto",
     dtype: Any = "float64",
     n_threads: int | None = None,
@@ -75,9 +77,10 @@ def na_memd(
         standardize=standardize,
         skip_imfs=skip_imfs,
         stop=stop,
+        plateau=plateau,
         max_imfs=max_imfs,
     )
-    return run(method, x, backend, dtype, n_threads)
+    return run(method, x, picks, backend, dtype, n_threads)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,7 +107,8 @@ class NaMemd(Multivariate, IndependentMembers):
         if not self.skip_imfs or not len(results[0].imfs):
             return results
         rule = self.stop if isinstance(self.stop, Rilling) else MULTIVARIATE_STOP
-        test = Sifting(make_directions("uniform", None, batch.x.shape[1]), rule, n_rows=1)
+        directions = make_directions("uniform", None, batch.x.shape[1])
+        test = Sifting(directions, rule, n_rows=1, round_up=self.plateau == "up")
         first = batch.backend.sift(batch.x, batch.floor, test)
         is_imf = (first.n_imfs == 1) & (first.n_sifts == 0)
         return [_as_they_are(modes, is_imf, batch) for modes in results]

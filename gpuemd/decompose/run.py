@@ -13,6 +13,7 @@ import numpy as np
 from gpuemd import backends
 from gpuemd._arrays import Array, as_array, move_beside, namespace, to_numpy, working_on
 from gpuemd._checks import check_fits_memory, check_option, list_some
+from gpuemd._inputs import as_time_series
 from gpuemd.backends.base import Backend, Modes, empty_modes
 from gpuemd.decompose.method import Batch, Method, join
 from gpuemd.decompose.result import ConvergenceWarning, Decomposition, ProductFunctions
@@ -22,8 +23,13 @@ from gpuemd.decompose.scaling import normalise
 MAX_TIMES = 2**29
 
 
-def run(method: Method, x: Any, backend: str, dtype: Any, n_threads: int | None) -> Decomposition:
+def run(
+    method: Method, x: Any, picks: Any, backend: str, dtype: Any, n_threads: int | None
+) -> Decomposition:
     """What the public functions call."""
+    x = as_time_series(x, picks=picks, joins_channels=method.takes == "channels")
+    if picks is not None and method.takes == "complex" and x.dtype.kind != "c":
+        x = pair_channels(x)
     [result] = decompose(method, x, backend, dtype, n_threads)
     warn_of_unsettled(result, method, stacklevel=4)
     return result
@@ -56,6 +62,14 @@ def decompose(
         else:
             results = [_nothing(method, signals, dtype)]
         return [_as_result(modes, x, batch_shape, chosen.name) for modes in results]
+
+
+def pair_channels(x: Array) -> Array:
+    """Real channels (..., channel, time) as half as many complex ones, paired in order."""
+    if x.shape[-2] % 2:
+        raise ValueError(f"the method pairs channels in order, and there are {x.shape[-2]}")
+    with working_on(x):
+        return x[..., 0::2, :] + 1j * x[..., 1::2, :]
 
 
 def check_dtype(dtype: Any) -> np.dtype:

@@ -33,6 +33,7 @@ from gpuemd.features.spectra import (
 from gpuemd.features.synchrony import (
     band_synchrony,
     phase_coherence,
+    phase_locking_value,
     synchrony_matrix,
     synchrony_spectrogram,
 )
@@ -60,6 +61,7 @@ __all__ = [
     "orthogonality_index",
     "periodogram_asymmetry",
     "phase_coherence",
+    "phase_locking_value",
     "power_difference",
     "power_spectrum",
     "reconstruction_error",

@@ -5,22 +5,32 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from functools import wraps
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 
-from gpuemd._arrays import Array, as_array, move_beside, namespace, working_on
+from gpuemd._arrays import Array, as_array, namespace, working_on
 from gpuemd._checks import check_number
+from gpuemd._inputs import as_time_series
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 Band: TypeAlias = tuple[float, float]
 Bands: TypeAlias = Sequence[Band]
 
+# Features call each other, and only the outermost should warn about the user's input.
+_is_nested = ContextVar("is_nested", default=False)
 
-def feature(*n_axes: int, takes_complex: bool = False) -> Callable[[_F], _F]:
-    """Checks a function's first arguments, arrays of at least so many axes, and its `sfreq`."""
+
+def feature(
+    *n_axes: int, takes_complex: bool = False, over_time: bool = True
+) -> Callable[[_F], _F]:
+    """Checks a function's first arguments, arrays of at least so many axes, and its `sfreq`.
+
+    `over_time` says that their last axis is time, wherever a labelled input keeps that.
+    """
 
     def decorate(function: _F) -> _F:
         signature = inspect.signature(function)
@@ -29,13 +39,18 @@ def feature(*n_axes: int, takes_complex: bool = False) -> Callable[[_F], _F]:
         def checked(*args: Any, **kwargs: Any) -> Any:
             given = signature.bind(*args, **kwargs).arguments
             names = list(signature.parameters)[: len(n_axes)]
-            given.update({name: as_array(given[name], name) for name in names})
+            convert = as_time_series if over_time and not _is_nested.get() else as_array
+            given.update({name: convert(given[name], name) for name in names})
             if "sfreq" in given:
                 check_number("sfreq", given["sfreq"], above=0)
             with working_on(given[names[0]]):
                 for name, least in zip(names, n_axes, strict=True):
                     given[name] = _checked(given[name], name, least, takes_complex)
-                return function(**given)
+                outer = _is_nested.set(True)
+                try:
+                    return function(**given)
+                finally:
+                    _is_nested.reset(outer)
 
         return cast(_F, checked)
 
@@ -62,10 +77,6 @@ def ratio(numerator: Array, denominator: Array) -> Array:
     return xp.where(is_zero, 0, numerator / xp.where(is_zero, 1, denominator))
 
 
-def centred(x: Array) -> Array:
-    return x - namespace(x).mean(x, axis=-1, keepdims=True)
-
-
 def check_bands(bands: Bands, sfreq: float) -> np.ndarray:
     limits = np.asarray(bands, float)
     if limits.shape[1:] != (2,) or not all(0 <= low < high <= sfreq / 2 for low, high in limits):
@@ -75,13 +86,13 @@ def check_bands(bands: Bands, sfreq: float) -> np.ndarray:
     return limits
 
 
-def band_sums(values: Array, frequencies: np.ndarray, bands: Bands, sfreq: float) -> Array:
-    """(..., frequency) to (..., band). A band includes both its limits."""
+def bins_in_bands(frequencies: np.ndarray, bands: Bands, sfreq: float) -> np.ndarray:
+    """(frequency, band): whether each frequency lies in each band or on one of its limits."""
     low, high = check_bands(bands, sfreq).T
     inside = (frequencies[:, None] >= low - 1e-9) & (frequencies[:, None] <= high + 1e-9)
     if not inside.any(axis=0).all():
         raise ValueError(f"one of the bands {bands} holds none of the spectrum's frequencies")
-    return values @ move_beside(inside.astype(float), values)
+    return inside
 
 
 def bin_centres(sfreq: float, resolution: float, max_frequency: float | None = None) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpuemd._arrays import Array, move_beside, to_numpy
+from gpuemd._arrays import Array, is_flat, move_beside, to_numpy
 from gpuemd._checks import check_integer, check_number
 from gpuemd.features._common import feature
 
@@ -30,4 +30,6 @@ def butterworth(x: Any, sfreq: float, band: tuple[float, float], order: int = 5)
     check_integer("order", order, at_least=1, at_most=30)
     sections = butter(order, band, "bandpass", fs=sfreq, output="sos")
     padding = min(3 * (2 * len(sections) + 1), x.shape[-1] - 1)
-    return move_beside(sosfiltfilt(sections, to_numpy(x), padlen=padding), x)
+    samples = to_numpy(x)
+    # A flat channel would leave rounding error, which later steps take for a signal.
+    return move_beside(sosfiltfilt(sections, samples * ~is_flat(samples), padlen=padding), x)

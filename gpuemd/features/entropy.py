@@ -2,27 +2,63 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
-from gpuemd._arrays import Array, namespace
-from gpuemd._checks import check_integer, check_number
-from gpuemd.features._common import centred, feature, ratio
+from gpuemd._arrays import Array, centred, namespace
+from gpuemd._checks import check_integer, check_number, warn
+from gpuemd.features._common import feature, ratio
 
 _VALUES_AT_ONCE = 2**22
+
+# In standard deviations. At this radius, 84 % of all pairs of samples of white noise match.
+_WIDEST_RADIUS = 2.0
 
 
 @feature(3)
 def multiscale_entropy(imfs: Any, order: int = 2, tolerance: float = 0.15) -> Array:
-    """Sample entropy (..., scale) of IMFs (..., channel, imf, time). Time grows as the square.
+    """Measure how irregular a multichannel signal is at each of its time scales.
 
-    Scale k is the sum of IMF k and all slower ones. Two stretches of `order` samples match if
-    they are within `tolerance` times the number of channels in every channel, in units of that
-    channel's standard deviation over all scales. The entropy is minus the logarithm of the chance
-    that a match goes on for one more sample of a channel; NaN if none does.
+    The estimator is the multivariate sample entropy of Ahmed and Mandic, in the form that
+    lengthens the pattern in one channel at a time and averages over the channels. Scale k is the
+    sum of IMF k and all slower ones. Two stretches of `order` samples match if they are within a
+    radius of each other in every channel. The entropy is minus the logarithm of the chance that a
+    match goes on for one more sample. The time taken grows with the square of the length.
+
+    Parameters
+    ----------
+    imfs : array, shape (..., channel, imf, time)
+    order : int
+        The number of samples in a stretch.
+    tolerance : float
+        The radius is `tolerance` times the number of channels, in standard deviations of each
+        channel. So values are comparable only between equal numbers of channels. With a radius
+        above 2 (by default, more than 13 channels) nearly everything matches, and there is a
+        warning.
+
+    Returns
+    -------
+    array, shape (..., scale)
+        For white noise the first scale has -ln erf(radius / 2). The value is NaN where no
+        stretches match, and zero for a scale whose IMFs are all unused.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpuemd import features
+    >>> noise = np.random.default_rng(0).standard_normal((1, 1, 2000))
+    >>> features.multiscale_entropy(noise).round(1).tolist()
+    [2.5]
     """
     xp, (n_channels, _, n_times) = namespace(imfs), imfs.shape[-3:]
     check_integer("order", order, at_least=1, at_most=n_times - 2)
     check_number("tolerance", tolerance, above=0)
+    if (radius := tolerance * n_channels) > _WIDEST_RADIUS:
+        warn(
+            f"With {n_channels} channels, multiscale_entropy counts samples as equal if they are "
+            f"within {radius:.3g} standard deviations, so even white noise has an entropy of only "
+            f"{abs(math.log(math.erf(radius / 2))):.2g}. Use fewer channels or a lower tolerance."
+        )
     scales = xp.cumsum(centred(imfs)[..., ::-1, :], axis=-2)[..., ::-1, :]
     scales = xp.swapaxes(ratio(scales, xp.std(scales[..., :1, :], axis=-1, keepdims=True)), -2, -3)
 
@@ -32,7 +68,7 @@ def multiscale_entropy(imfs: Any, order: int = 2, tolerance: float = 0.15) -> Ar
     for first in range(1, n, step):
         later = xp.arange(first, min(first + step, n))[:, None] + xp.arange(n_times)
         apart = scales[..., None, :] - scales[..., xp.minimum(later, n_times - 1)]
-        close = xp.abs(apart) <= tolerance * n_channels  # (..., channel, distance, time)
+        close = xp.abs(apart) <= radius  # (..., channel, distance, time)
         in_all, match = close.all(axis=-3), later[:, :n] < n
         for lag in range(order):
             match = match & in_all[..., lag : lag + n]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpuemd._arrays import Array, namespace
+from gpuemd._checks import warn
 from gpuemd.features._common import feature
 
 
@@ -14,8 +15,11 @@ from gpuemd.features._common import feature
 def erd(power: Any, times: Any, baseline: tuple[float, float]) -> Array:
     """ERD (negative) and ERS (positive) of `power` (..., time), in % of its mean in `baseline`.
 
-    `times` and `baseline` are in seconds, the end excluded. Average power over trials first. It
-    is NaN where the baseline has no power.
+    `times` and `baseline` are in seconds, the end excluded. The result is NaN where the
+    baseline has no power.
+
+    Average `power` over trials first. One trial's baseline is so noisy a divisor that the mean of
+    single trials' results shows a rise of tens of per cent where nothing changed.
     """
     return 100 * (_over_baseline(power, times, baseline) - 1)
 
@@ -31,10 +35,24 @@ def _over_baseline(power: Array, times: Any, baseline: tuple[float, float]) -> A
     xp, times = namespace(power), np.asarray(times)
     if times.shape != power.shape[-1:]:
         raise ValueError(f"times must have {power.shape[-1]} entries, got shape {times.shape}")
+    reference = power[..., baseline_samples(times, baseline)].mean(axis=-1, keepdims=True)
+    return power / xp.where(reference > 0, reference, xp.nan)
+
+
+def baseline_samples(times: np.ndarray, baseline: tuple[float, float]) -> slice:
     start, stop = map(int, np.searchsorted(times, baseline))
     if start >= stop:
         raise ValueError(
             f"the baseline {baseline} holds none of the times {times[0]:g} to {times[-1]:g} s"
         )
-    reference = power[..., start:stop].mean(axis=-1, keepdims=True)
-    return power / xp.where(reference > 0, reference, xp.nan)
+    warn_if_cut_short("baseline", baseline, times)
+    return slice(start, stop)
+
+
+def warn_if_cut_short(name: str, window: tuple[float, float], times: np.ndarray) -> None:
+    step = times[1] - times[0] if len(times) > 1 else np.inf
+    if window[0] < times[0] - step or window[1] > times[-1] + 2 * step:
+        warn(
+            f"The {name} from {window[0]:g} to {window[1]:g} s reaches past the trial, which spans "
+            f"{times[0]:g} to {times[-1] + step:g} s. Only the part within the trial is used."
+        )

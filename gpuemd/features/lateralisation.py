@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gpuemd._arrays import Array, namespace
+from gpuemd._arrays import Array, move_beside, namespace
 from gpuemd.features._common import (
     Bands,
-    band_sums,
     bin_centres,
     bin_sums,
+    bins_in_bands,
     feature,
     merge_last,
     pair_matrix,
@@ -34,7 +34,9 @@ def asymmetry(
     """From IMFs (..., imf, time): (..., band), or without `bands` at 0, `resolution`, ... Hz.
 
     Power is the square of the marginal amplitude spectrum. `aligned` IMFs, of BEMD or MEMD, are
-    both entered at their mean frequency; pass False for two separate EMDs.
+    both entered at their mean frequency; pass False for two separate EMDs. A band includes the bins
+    on both its limits. The ratio has no sign, so two channels of independent noise give a value
+    above zero: compare conditions with each other, and not with zero.
     """
     if aligned and a.shape != b.shape:
         raise ValueError(f"aligned IMFs must have one shape, got {a.shape} and {b.shape}")
@@ -68,9 +70,11 @@ def _of_imfs(
     resolution: float,
     aligned: bool,
 ) -> Array:
-    centres, powers = bin_centres(sfreq, resolution), []
-    for one in (a, b):
-        frequency = (a.frequency + b.frequency) / 2 if aligned else one.frequency
+    xp, centres, powers = namespace(a.frequency), bin_centres(sfreq, resolution), []
+    for one, other in ((a, b), (b, a)):
+        frequency = one.frequency
+        if aligned:  # an IMF of zeros has no frequency to take the mean with
+            frequency = xp.where(other.amplitude > 0, (a.frequency + b.frequency) / 2, frequency)
         cells = merge_last(one.amplitude), merge_last(frequency)
         marginal, _ = bin_sums(*cells, resolution, len(centres))
         powers.append(marginal**2)
@@ -80,5 +84,8 @@ def _of_imfs(
 def _of_powers(
     powers: list[Array], frequencies: np.ndarray, bands: Bands | None, sfreq: float
 ) -> Array:
-    a, b = powers if bands is None else (band_sums(p, frequencies, bands, sfreq) for p in powers)
+    a, b = powers
+    if bands is not None:
+        inside = move_beside(bins_in_bands(frequencies, bands, sfreq).astype(float), a)
+        a, b = a @ inside, b @ inside
     return ratio(namespace(a).abs(a - b), a + b)

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuemd._arrays import Array, move_beside, namespace
-from gpuemd._checks import check_option
-from gpuemd.features._common import Band, Bands, band_sums, centred, check_bands, feature, ratio
+from gpuemd._arrays import Array, centred, move_beside, namespace
+from gpuemd._checks import check_number, check_option
+from gpuemd.features._common import Band, Bands, bins_in_bands, check_bands, feature, ratio
 
 _WINDOWS: dict[str, Any] = {"hann": np.hanning, "bartlett": np.bartlett, "boxcar": np.ones}
 
@@ -30,15 +30,51 @@ def power_spectrum(x: Any, sfreq: float, window: str = "hann") -> PowerSpectrum:
     return PowerSpectrum(power * move_beside(sides, x), np.fft.rfftfreq(n, 1 / sfreq))
 
 
+def _integrate(spectrum: PowerSpectrum, limits: np.ndarray, sfreq: float) -> Array:
+    """The power between each pair of `limits`. A bin counts by the share of it that lies inside."""
+    power, centres = spectrum
+    edges = np.concatenate([[0], (centres[1:] + centres[:-1]) / 2, [sfreq / 2]])[:, None]
+    overlap = np.minimum(edges[1:], limits[:, 1]) - np.maximum(edges[:-1], limits[:, 0])
+    return power @ move_beside(np.maximum(overlap, 0) / np.diff(edges, axis=0), power)
+
+
 @feature(1)
 def band_power(x: Any, sfreq: float, bands: Bands, relative: bool = False) -> Array:
-    """(..., band): the power within each [low, high] Hz, or its share of the whole."""
-    power, frequencies = power_spectrum(x, sfreq)
-    sums = band_sums(power, frequencies, bands, sfreq)
-    return ratio(sums, power.sum(axis=-1, keepdims=True)) if relative else sums
+    """Measure the power of signals in frequency bands.
+
+    The power is the integral of the Hann periodogram between a band's limits. A frequency bin that
+    a limit cuts is shared in proportion, so bands that touch count nothing twice.
+
+    Parameters
+    ----------
+    x : array, shape (..., time)
+    sfreq : float
+        The sampling rate in Hz.
+    bands : list of (low, high)
+        In Hz.
+    relative : bool
+        Divide by the power of the whole spectrum.
+
+    Returns
+    -------
+    array, shape (..., band)
+        In the unit of `x` squared, or as a share if `relative`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpuemd import features
+    >>> tone = 2 * np.sin(2 * np.pi * 10 * np.arange(160) / 160)
+    >>> features.band_power(tone, 160, [(0, 8), (8, 13)]).round(3).tolist()
+    [0.0, 2.0]
+    """
+    spectrum = power_spectrum(x, sfreq)
+    bins_in_bands(spectrum.frequencies, bands, sfreq)  # refuses a band too narrow to resolve
+    sums = _integrate(spectrum, check_bands(bands, sfreq), sfreq)
+    return ratio(sums, spectrum.values.sum(axis=-1, keepdims=True)) if relative else sums
 
 
-@feature(1)
+@feature(1, over_time=False)
 def spectrum_kurtosis(spectrum: Any) -> Array:
     """The kurtosis of a spectrum's values (..., frequency): high if few bins hold most of it."""
     deviation = centred(ratio(spectrum, spectrum.max(axis=-1, keepdims=True)))
@@ -49,13 +85,56 @@ def spectrum_kurtosis(spectrum: Any) -> Array:
 def normalized_log_spectrum(
     x: Any, sfreq: float, band: Band, resolution: float = 1.0
 ) -> PowerSpectrum:
-    """The shape of the spectrum in `band`: its logarithm, with mean zero and variance one."""
+    """Describe the shape of the spectrum within a band, whatever its level.
+
+    The Bartlett periodogram is averaged over bins of equal width. Its logarithm is then brought to
+    a mean of zero and a variance of one (equation 5.2 of Park's thesis).
+
+    Parameters
+    ----------
+    x : array, shape (..., time)
+    sfreq : float
+        The sampling rate in Hz.
+    band : (low, high)
+        The centres of the first and the last bin, in Hz.
+    resolution : float
+        The width of a bin in Hz.
+
+    Returns
+    -------
+    values : array, shape (..., frequency)
+        For white noise, the mean of many trials is flat.
+    frequencies : array, shape (frequency,)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpuemd import features
+    >>> tone = np.sin(2 * np.pi * 10 * np.arange(320) / 160)
+    >>> values, frequencies = features.normalized_log_spectrum(tone, 160, (5, 20))
+    >>> float(frequencies[values.argmax()])
+    10.0
+    """
     xp, [(low, high)] = namespace(x), check_bands([band], sfreq)
+    check_number("resolution", resolution, at_least=sfreq / 2e6, at_most=sfreq / 2)
     centres = np.arange(low, high + resolution / 2, resolution)
-    bins = [(max(0, f - resolution / 2), min(sfreq / 2, f + resolution / 2)) for f in centres]
-    power = band_sums(*power_spectrum(x, sfreq, "bartlett"), bins, sfreq)
-    shape = centred(xp.log(xp.where(power > 0, power, 1)))
+    density = _mean_density(x, centres / sfreq, resolution / sfreq)
+    shape = centred(xp.log(xp.where(density > 0, density, 1)))
     return PowerSpectrum(ratio(shape, xp.std(shape, axis=-1, keepdims=True)), centres)
+
+
+def _mean_density(x: Array, centres: np.ndarray, width: float) -> Array:
+    """The mean of the Bartlett periodogram over bins, which are given in cycles per sample.
+
+    It is an exact integral, found from the autocorrelation. A sum over the Fourier frequencies
+    would give some bins more of them than others, and so a comb.
+    """
+    xp, n = namespace(x), x.shape[-1]
+    tapered, lags = centred(x) * move_beside(np.bartlett(n + 1)[:n], x), np.arange(n)[:, None]
+    autocorrelation = xp.fft.irfft(xp.abs(xp.fft.rfft(tapered, 2 * n)) ** 2)[..., :n]
+    weights = np.where(lags, 2, 1) * np.cos(2 * np.pi * centres * lags) * np.sinc(width * lags)
+    rounding = 1e-15 * autocorrelation[..., :1]
+    return xp.maximum(autocorrelation @ move_beside(weights, x), rounding)
 
 
 @feature(2)
@@ -66,6 +145,10 @@ def ssvep_response(
 
     The background is the mean power of all IMFs together within `width` Hz on either side, the
     peak left out. An IMF that carries the whole response thus has the signal's own ratio.
+
+    The background is itself a noisy estimate, so noise alone gives a mean ratio somewhat above 1:
+    about 1.15 for 4 s at the default width, and more for shorter trials. Compare with trials or
+    frequencies that have no flicker.
     """
     power, bins = power_spectrum(imfs, sfreq)
     check_bands([(f - width, f + width) for f in frequencies], sfreq)

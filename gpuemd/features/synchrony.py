@@ -8,17 +8,88 @@ from typing import Any
 from gpuemd._arrays import Array, namespace
 from gpuemd._checks import check_integer, check_number
 from gpuemd.features._common import Bands, bin_centres, check_bands, feature, pair_matrix, ratio
-from gpuemd.features.hilbert import HilbertSpectrum, Instantaneous, instantaneous, over_time
+from gpuemd.features.hilbert import (
+    HilbertSpectrum,
+    Instantaneous,
+    analytic_signal,
+    instantaneous,
+    over_time,
+)
 
 
 @feature(2, 2)
 def phase_coherence(a: Any, b: Any, window: int = 100, gate: float = 0.01) -> Array:
-    """(..., imf, time): one minus the entropy of the phase difference, over its greatest value.
+    """Follow over time how constant the phase difference of two IMFs is.
 
-    The entropy is that of `window` samples around each one: 1 is locked, and 0 is uniform. The
-    value is zero where either IMF's squared amplitude is below `gate` times its channel's power.
+    This is the entropy index of Park's thesis (equation 4.2), and not the `phase_locking_value`.
+    It is 1 - H / ln N, where H is the entropy of the phase difference over N bins, in a window
+    around each sample.
+
+    Independent signals give zero only if their phases drift apart many times within the window.
+    Slow IMFs do not, so pure noise gives high values for them. Compare with another condition, or
+    with channels taken from different trials, and not with zero.
+
+    Parameters
+    ----------
+    a, b : array, shape (..., imf, time)
+        The IMFs of two channels, from one multivariate decomposition.
+    window : int
+        The length of the window in samples.
+    gate : float
+        The index is set to zero where either IMF's squared amplitude is below `gate` times the
+        power of its channel.
+
+    Returns
+    -------
+    array, shape (..., imf, time)
+        1 where the phases are locked, and 0 where their difference is uniform.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpuemd import features
+    >>> angle = 2 * np.pi * 10 * np.arange(320)[None] / 160
+    >>> float(features.phase_coherence(np.sin(angle), np.sin(angle + 1)).mean())
+    1.0
     """
     return _coherence(*_gated_pair(a, b, 1.0, gate), window)
+
+
+@feature(1, 1)
+def phase_locking_value(a: Any, b: Any, axis: int = -1) -> Array:
+    """Measure how constant the phase difference of two narrow-band signals is.
+
+    The phase-locking value (PLV) is the length of the mean of exp(i d), where d is the difference
+    between the two Hilbert phases.
+
+    Parameters
+    ----------
+    a, b : array, shape (..., time)
+        IMFs of two channels from one multivariate decomposition, or band-passed signals.
+    axis : int
+        The axis to take the mean over. The default is time. Give the axis of trials to get a
+        value for each sample.
+
+    Returns
+    -------
+    array, shaped as `a` without `axis`
+        1 if the phases are locked, and 0 for an unused IMF. The mean of n independent phases is
+        not 0 but about 0.89 / sqrt(n), and neighbouring samples are far from independent.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from gpuemd import features
+    >>> angle = 2 * np.pi * np.arange(320) / 160
+    >>> others = [np.sin(10 * angle + 1), np.sin(12 * angle)]
+    >>> features.phase_locking_value([np.sin(10 * angle)] * 2, others).round(6).tolist()
+    [1.0, 0.0]
+    """
+    _check_pair(a, b)
+    check_integer("axis", axis, at_least=-a.ndim, at_most=a.ndim - 1)
+    xp = namespace(a)
+    first, second = (ratio(z, xp.abs(z)) for z in map(analytic_signal, (a, b)))
+    return xp.abs(xp.mean(first * xp.conj(second), axis=axis))
 
 
 @feature(2, 2)
@@ -45,7 +116,8 @@ def synchrony_matrix(
 ) -> Array:
     """(..., band, channel, channel) of one MEMD's IMFs (..., channel, imf, time).
 
-    An entry is the mean coherence of the samples whose frequency is in the band.
+    An entry is the mean `phase_coherence` of the samples whose frequency is in the band and at
+    which both IMFs pass the gate. It is zero if there are none.
     """
     channels = [_gated(imfs[..., c, :, :], sfreq, gate) for c in range(imfs.shape[-3])]
 
@@ -66,9 +138,13 @@ def _gated(imfs: Array, sfreq: float, gate: float) -> Instantaneous:
 def _gated_pair(
     a: Array, b: Array, sfreq: float, gate: float
 ) -> tuple[Instantaneous, Instantaneous]:
+    _check_pair(a, b)
+    return _gated(a, sfreq, gate), _gated(b, sfreq, gate)
+
+
+def _check_pair(a: Array, b: Array) -> None:
     if a.shape != b.shape:
         raise ValueError(f"a and b must have one shape, got {a.shape} and {b.shape}")
-    return _gated(a, sfreq, gate), _gated(b, sfreq, gate)
 
 
 def _coherence(a: Instantaneous, b: Instantaneous, window: int) -> Array:
@@ -89,9 +165,10 @@ def _coherence(a: Instantaneous, b: Instantaneous, window: int) -> Array:
 def _in_bands(
     a: Instantaneous, b: Instantaneous, sfreq: float, bands: Bands, window: int
 ) -> tuple[Array, Array]:
-    """For each band, the sum of the coherence and the number of samples."""
+    """For each band, the sum of the coherence and the number of samples that pass the gate."""
     xp, frequency = namespace(a.phase), (a.frequency + b.frequency) / 2
     coherence, limits = _coherence(a, b, window), check_bands(bands, sfreq).tolist()
-    inside = [(frequency >= low) & (frequency <= high) for low, high in limits]
+    counts = (a.amplitude > 0) & (b.amplitude > 0)
+    inside = [counts & (frequency >= low) & (frequency <= high) for low, high in limits]
     sums = xp.stack([(coherence * mask).sum(axis=(-2, -1)) for mask in inside], axis=-1)
     return sums, xp.stack([mask.sum(axis=(-2, -1)) for mask in inside], axis=-1)

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuemd._arrays import Array, move_beside, to_numpy
+from gpuemd._arrays import Array, centred, move_beside, to_numpy
 from gpuemd._checks import UserError, check_number, check_option
 from gpuemd.features._common import Band, feature
 from gpuemd.features.bandpass import check_band
 
 KINDS = ("stft", "morlet", "synchrosqueezed")
 
-_MORLET_CYCLES = 6.0
+MORLET_CYCLES = 6.0
 
 
 class Spectrogram(NamedTuple):
@@ -35,14 +35,17 @@ class _Transform(NamedTuple):
 def spectrogram(x: Any, sfreq: float, kind: str = "stft", window: float = 0.5) -> Spectrogram:
     """The power of `x` (..., time) at each sample: "stft", "morlet" or "synchrosqueezed".
 
-    `window` is the length of the STFT's Hamming window, in seconds. The two wavelet transforms
-    need the extra `wavelets`.
+    `window` is the length of the STFT's Hamming window, in seconds. The window stays within the
+    signal, so samples that are nearer than half a window to an end share one value. The mean of
+    `x` is taken out first. The two wavelet transforms need the extra `wavelets`.
     """
     powers = []
     for series in to_numpy(x).reshape(-1, x.shape[-1]):
         coefficients, frequencies, _ = _transform(series, sfreq, kind, window)
-        order, first = np.argsort(frequencies), (coefficients.shape[-1] - len(series)) // 2
-        powers.append(np.abs(coefficients[order, first : first + len(series)]) ** 2)
+        order, half = np.argsort(frequencies), (coefficients.shape[-1] - len(series)) // 2
+        # A window that hung over an end would see zeros there, and the power would seem to fall.
+        centres = np.clip(np.arange(len(series)), half, max(half, len(series) - 1 - half))
+        powers.append(np.abs(coefficients[order][:, half + centres]) ** 2)
     power = np.reshape(powers, (*x.shape[:-1], *powers[0].shape))
     return Spectrogram(move_beside(power, x), frequencies[order])
 
@@ -77,6 +80,7 @@ def wavelet_library() -> Any:
 
 def _transform(x: np.ndarray, sfreq: float, kind: str, window: float) -> _Transform:
     check_option("kind", kind, KINDS)
+    x = centred(x)  # an offset would leak into every band
     if kind == "stft":
         from scipy.signal import ShortTimeFFT
 
@@ -86,10 +90,10 @@ def _transform(x: np.ndarray, sfreq: float, kind: str, window: float) -> _Transf
 
     # ssqueezepy has absolute thresholds, which EEG in volts would fall below.
     library, unit = wavelet_library(), x.std() or 1.0
-    wavelet, x = ("morlet", {"mu": _MORLET_CYCLES, "dtype": "float64"}), (x - x.mean()) / unit
+    wavelet, x = ("morlet", {"mu": MORLET_CYCLES, "dtype": "float64"}), x / unit
     if kind == "morlet":
         plain, scales = library.cwt(x, wavelet, "log", nv=16)
-        frequencies = _MORLET_CYCLES * sfreq / (2 * math.pi * scales)
+        frequencies = MORLET_CYCLES * sfreq / (2 * math.pi * scales)
         invert = partial(library.icwt, wavelet=wavelet, scales=scales, nv=16)
         return _Transform(unit * plain, frequencies, invert)
     squeezed, _, frequencies, _ = library.ssq_cwt(x, wavelet, "log", nv=16, fs=sfreq)

@@ -9,7 +9,10 @@ from typing import Any, Literal, NamedTuple
 from gpuemd._checks import check_option
 from gpuemd.io.store import Store
 
-Kind = Literal["trials", "decomposition", "measures", "features", "scores"]
+Kind = Literal["trials", "decomposition", "measures", "unpooled", "features", "scores"]
+
+# Raised when a release corrects results, so that readers can tell which stores predate that.
+RESULTS_REVISION = 2
 
 
 class Entry(NamedTuple):
@@ -41,7 +44,18 @@ class Contents:
     def of(cls, store: Store) -> Contents:
         plan = store.read_note("plan") or {"entries": [], "notes": []}
         failures = [Failure(*row) for row in store.read_note("failures") or []]
-        return cls(store, [Entry(*row) for row in plan["entries"]], failures, plan["notes"])
+        contents = cls(store, [Entry(*row) for row in plan["entries"]], failures, plan["notes"])
+        return replace(contents, notes=[*filter(None, [contents.caveat()]), *contents.notes])
+
+    def caveat(self) -> str:
+        """A sentence if the store may hold results that have since been corrected."""
+        is_old = self.store.attributes().get("results_revision", 1) < RESULTS_REVISION
+        if not is_old or not any(entry.kind == "features" for entry in self.entries):
+            return ""
+        return (
+            "An earlier gpuemd wrote this store, and its chance limits and some kinds of features "
+            "have been corrected since. Run the study again: only those results are recomputed."
+        )
 
     def only(self, **wanted: str) -> Contents:
         """The entries with these values of dataset, subject, pipeline or a swept argument."""

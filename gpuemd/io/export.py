@@ -2,38 +2,66 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-import xarray as xr
 
 from gpuemd._checks import UserError, check_fits_memory, check_option, list_some
 from gpuemd.io.contents import Contents
 from gpuemd.io.files import replacing
+from gpuemd.io.imf_files import write_fif, write_matlab
 from gpuemd.io.results import open_node
-from gpuemd.io.tables import features_table, measures_table, scores_table
+from gpuemd.io.tables import confusion_table, features_table, measures_table, scores_table
 
-TABLES = {"scores": scores_table, "measures": measures_table, "features": features_table}
+TABLES = {
+    "scores": scores_table,
+    "confusion": confusion_table,
+    "measures": measures_table,
+    "features": features_table,
+}
+
+# A name with no ending, such as /dev/stdout, promises no format.
+_SEPARATORS = {".csv": ",", ".txt": ",", "": ",", ".tsv": "\t", ".tab": "\t"}
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
+_IMF_ENDINGS = (".mat", ".fif", ".fif.gz")
+
+# By MNE's conventions these endings promise something other than epochs.
+_NOT_EPOCHS = re.compile(r"(^|[-_])(raw|eeg|meg|ieeg|ave)\.fif(\.gz)?$")
+
+
+def names_imf_file(out: Path) -> bool:
+    return out.name.lower().endswith(_IMF_ENDINGS)
+
+
+def _wrong_ending(out: Path, what: str) -> UserError:
+    return UserError(
+        f"cannot write {what} to {out.name}. Tables are written to .csv or .tsv files, which "
+        "spreadsheets open, and IMFs to .mat or -epo.fif files. Give --out one of these endings."
+    )
 
 
 def export_table(contents: Contents, name: str, out: Path) -> int:
-    """Write a CSV file, and return its number of rows."""
+    """Write a table as text, and return its number of rows."""
     check_option("--table", name, [*TABLES, "imfs"])
+    plain = out.with_suffix("") if out.suffix.lower() in _COMPRESSED else out
+    if (separator := _SEPARATORS.get(plain.suffix.lower())) is None:
+        raise _wrong_ending(out, f"the table {name!r}")
     table = TABLES[name](contents)
     if table.empty:
         raise UserError(
             f"{contents.store.root} holds no {name}. "
-            + (contents.shortfall() or "No pipeline of its study makes any.")
+            + (contents.shortfall() or contents.caveat() or "No pipeline of its study makes any.")
         )
     with replacing(out) as draft:
-        _as_inert(table).to_csv(draft, index=False, sep="\t" if out.suffix == ".tsv" else ",")
+        _as_inert(table).to_csv(draft, index=False, sep=separator)
     return len(table)
 
 
-def export_imfs(contents: Contents, out: Path) -> None:
-    """Those of one subject, pipeline and point, as a MATLAB file or as MNE's epochs."""
-    check_option("the ending of --out", out.suffix.lower(), (".mat", ".fif"))
+def export_imfs(contents: Contents, out: Path) -> list[str]:
+    """Write the IMFs of one subject, pipeline and point. Returns notes on what was assumed."""
+    if not names_imf_file(out) or _NOT_EPOCHS.search(out.name.lower()):
+        raise _wrong_ending(out, "IMFs")
     entries = [
         entry._replace(point={}) for entry in contents.entries if entry.kind == "decomposition"
     ]
@@ -50,46 +78,11 @@ def export_imfs(contents: Contents, out: Path) -> None:
         raise UserError("that pipeline has no decompose stage")
     check_fits_memory("These IMFs", 3 * node.nbytes, "Read them with gpuemd.open_results.")
     with replacing(out) as draft:
-        (_write_matlab if out.suffix.lower() == ".mat" else _write_fif)(node.load(), draft)
-
-
-def _write_matlab(node: xr.Dataset, out: Path) -> None:
-    from scipy.io import savemat
-
-    if node["imfs"].nbytes >= 2**32:
-        raise UserError(
-            "a .mat file holds no array of over 4 GB; read the store with a Zarr reader"
-        )
-    arrays = {str(name): array.to_numpy() for name, array in node.variables.items()}
-    texts = {name: np.array(list(a), object) for name, a in arrays.items() if a.dtype.kind in "OUT"}
-    savemat(
-        out,
-        arrays | texts | {"sfreq": node.sfreq, "dimensions": "trial, channel, imf, time"},
-        appendmat=False,
-    )
-
-
-def _write_fif(node: xr.Dataset, out: Path) -> None:
-    """A channel for each IMF of each channel, and for its residue."""
-    import mne
-
-    data = np.concatenate([node["imfs"], node["residue"].to_numpy()[:, :, None]], axis=2)
-    if data.nbytes > 2e9 or np.isnan(data).any():
-        raise UserError("FIF takes trials of one length, and up to 2 GB; export a .mat file")
-    rows = [*(f"IMF{number}" for number in node["imf"].to_numpy()), "residue"]
-    names = [f"{channel} {row}" for channel in node["channel"].to_numpy() for row in rows]
-    labels, codes = np.unique(
-        [label or "trial" for label in node["label"].to_numpy()], return_inverse=True
-    )
-    epochs = mne.EpochsArray(
-        data.reshape(len(data), len(names), -1),
-        mne.create_info(names, node.sfreq, "eeg"),
-        np.column_stack([np.arange(len(data)) * data.shape[-1], 0 * codes, codes + 1]),
-        float(node["time"][0]),
-        {str(label): code for code, label in enumerate(labels, start=1)},
-        verbose="error",
-    )
-    epochs.save(out, fmt="double", overwrite=True, verbose="error")
+        if out.suffix.lower() == ".mat":
+            write_matlab(node.load(), draft)
+            return []
+        recordings = (contents.store.read_note("recordings") or {}).get(entries[0].dataset, {})
+        return write_fif(node.load(), recordings.get(entries[0].subject), draft)
 
 
 def _as_inert(table: pd.DataFrame) -> pd.DataFrame:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,8 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuemd._checks import UserError, list_some, suggest
+from gpuemd._channels import Channels, channel_key, find_channels
+from gpuemd._checks import UserError, warn
 from gpuemd._table import reporting
+from gpuemd.io.sensors import pick_sensors
 from gpuemd.io.trials import Trials, TrialSpec, find_cuts, load_cuts
 
 
@@ -20,6 +23,19 @@ class Event(NamedTuple):
     sample: int
     """Counted from the first sample of ``Recording.data``."""
     label: str
+
+
+class BadSpan(NamedTuple):
+    """A stretch that an annotation marks as bad. Its ends are in samples, and need not be whole."""
+
+    start: float
+    stop: float
+    label: str
+
+
+def marks_bad(label: str) -> bool:
+    """Whether MNE would reject the data under an annotation with this label."""
+    return label.lower().startswith("bad")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +57,12 @@ class Recording:
         The file, then any companions that hold its samples or events.
     subjects : dict
         For a file that holds several people, the recording of each.
+    channel_types : tuple of str
+        The type of each channel, such as "eeg" or "eog". Empty if the format has no types.
+    bads : tuple of str
+        The channels that the file marks as bad.
+    bad_spans : tuple of (start, stop, label)
+        The stretches, in samples, of annotations whose label starts with "bad" in any case.
     """
 
     sfreq: float
@@ -53,6 +75,11 @@ class Recording:
     subjects: dict[str, Recording] = field(default_factory=dict)
     is_epoched: bool = False
     first_sample: int = 0  # as MNE's events files count it
+    channel_types: tuple[str, ...] = ()
+    bads: tuple[str, ...] = ()
+    bad_spans: tuple[BadSpan, ...] = ()
+    _sensors: dict[str, Any] = field(default_factory=dict)  # see gpuemd.io.sensors
+    _origins: tuple[int, ...] = ()  # where each stored epoch began in the recording it was cut from
 
     @cached_property
     def data(self) -> np.ndarray:
@@ -64,14 +91,47 @@ class Recording:
         return self._load(range(len(self.channels)), start, stop)
 
     def pick(self, channels: Sequence[str]) -> Recording:
-        """These channels, in this order and spelling. Case and padding do not matter."""
-        names = [channels] if isinstance(channels, str) else list(channels)
-        rows = find_channels(names, self.channels, self.files[0])
+        """Keep only some channels.
+
+        Parameters
+        ----------
+        channels : str or list of str
+            Names or types. Names are kept in this order and spelling, and match whatever their
+            case and padding. A type, such as "eeg", leaves out the channels that are marked bad.
+
+        Returns
+        -------
+        Recording
+        """
+        asked = [channels] if isinstance(channels, str) else list(channels)
+        is_named = set(map(channel_key, asked)) <= set(map(channel_key, self.channels))
+        if is_named:  # so a channel that is called EOG can be picked as "eog"
+            rows = find_channels(asked, self.channels, self.files[0])
+        else:
+            rows = self._described.find(asked, self.files[0])
+        held = self._described.take(rows)
+        names = asked if is_named else list(held.names)
 
         def load(picked: Sequence[int], start: int, stop: int) -> np.ndarray:
             return self._load([rows[i] for i in picked], start, stop)
 
-        return replace(self, channels=names, _load=load)
+        return replace(
+            self,
+            channels=names,
+            channel_types=tuple(held.types),
+            bads=tuple(new for new, old in zip(names, held.names, strict=True) if old in self.bads),
+            _sensors=pick_sensors(self._sensors, rows),
+            _load=load,
+        )
+
+    @property
+    def _described(self) -> Channels:
+        return Channels(self.channels, self.channel_types, self.bads)
+
+    def _as_recorded(self, sample: int) -> int:
+        """Where a sample lay before stored epochs were put end to end, if that is known."""
+        i = bisect_right(self.breaks, sample)
+        return sample - (0, *self.breaks)[i] + self._origins[i] if self._origins else sample
 
     def rereference(self, channels: Sequence[str] | None = None) -> Recording:
         """With the mean of `channels`, by default of all, subtracted from every channel."""
@@ -97,7 +157,9 @@ class Recording:
         window : (float, float)
             Seconds from the event, the end excluded. Stored epochs are taken whole without it.
         **options
-            As in a study's ``[data]`` table: segment, overlap, resample, notch and reject.
+            As in a study's ``[data]`` table: segment, overlap, resample, notch, reject and
+            reject_by_annotation. Unless the last is False, trials that touch one of `bad_spans`
+            are dropped, and a warning counts them.
 
         Returns
         -------
@@ -108,14 +170,18 @@ class Recording:
             events = {str(e): str(e) for e in ([events] if isinstance(events, str) else events)}
         with reporting("trials"):
             spec = TrialSpec(events=events, window=window, **options)
-        return load_cuts(self, find_cuts(self, spec, strict=True).cuts, spec)
+        found = find_cuts(self, spec, strict=True)
+        if found.about_bad_spans:
+            warn(f"{self.files[0].name}: {found.about_bad_spans}")
+        return load_cuts(self, found.cuts, spec)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.data, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
+        bad = f" ({len(self.bads)} bad)" if self.bads else ""
         return (
-            f"<Recording {self.files[0].name}: {len(self.channels)} channels, {self.n_times} "
+            f"<Recording {self.files[0].name}: {len(self.channels)} channels{bad}, {self.n_times} "
             f"samples at {self.sfreq:g} Hz, {len(self.events)} events>"
         )
 
@@ -159,26 +225,3 @@ def from_epochs(
     events = list(map(Event, at, labels)) if labels else []
     joined = from_array(path, np.hstack(epochs), sfreq, channels, events, starts[1:])
     return replace(joined, is_epoched=True)
-
-
-def find_channels(names: Sequence[str], held: list[str], holder: object) -> list[int]:
-    """Where `names` are among `held`, whatever their case and padding."""
-    found, keys = [], list(map(channel_key, held))
-    for name in names:
-        rows = [i for i, channel in enumerate(held) if channel == name]
-        rows = rows or [i for i, key in enumerate(keys) if key == channel_key(name)]
-        if len(rows) > 1:
-            alike = list_some(held[i] for i in rows)
-            raise UserError(f"{holder}: channel {name!r} could be any of {alike}")
-        if not rows:
-            hint = suggest(name, (channel.strip(" .") for channel in held))
-            raise UserError(f"{holder} holds {list_some(held, 80)}, but no channel {name!r}{hint}")
-        found += rows
-    if len(set(found)) < len(found):
-        raise UserError(f"a channel is named twice in {list(names)}")
-    return found
-
-
-def channel_key(name: str) -> str:
-    """What is left of a name without its case and padding."""
-    return name.strip(" .\t\0").casefold()

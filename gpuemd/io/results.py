@@ -69,7 +69,7 @@ def open_node(store: Store, entries: Sequence[Entry]) -> xr.Dataset | None:
     sweep = {key: list(dict.fromkeys(e.point[key] for e in entries)) for key in entries[0].point}
     parts: dict[str, dict[tuple[Any, ...], list[xr.Dataset]]] = defaultdict(dict)
     for entry in entries:
-        if store.holds(entry.path, entry.identity):
+        if entry.kind != "unpooled" and store.holds(entry.path, entry.identity):
             part = store.read(entry.path, lazy=True)
             parts[entry.kind].setdefault(tuple(entry.point.values()), []).append(part)
     if not parts:
@@ -81,9 +81,8 @@ def open_node(store: Store, entries: Sequence[Entry]) -> xr.Dataset | None:
         for kind in parts.values()
     ]
     node = xr.merge(kinds, compat="no_conflicts", **_JOIN)
-    attributes = {
-        k: v for k, v in node.attrs.items() if k not in ("identity", "complete", "summary")
-    }
+    of_units = ("identity", "complete", "summary", "confusion")
+    attributes = {k: v for k, v in node.attrs.items() if k not in of_units}
     node.attrs = attributes | {"subject": entries[0].subject}
     return node
 

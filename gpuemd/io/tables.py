@@ -42,6 +42,19 @@ def scores_table(contents: Contents) -> pd.DataFrame:
     return _keys_first(rows, contents)
 
 
+def confusion_table(contents: Contents) -> pd.DataFrame:
+    """A row for each cell of each confusion matrix. Counts are summed over the splits."""
+    rows = [
+        keys_of(entry) | {"true_class": true, "predicted_class": predicted, "count": count}
+        for entry, attributes in contents.finished("scores")
+        for true, counts in zip(
+            attributes["classes"], attributes.get("confusion", ()), strict=False
+        )
+        for predicted, count in zip(attributes["classes"], counts, strict=True)
+    ]
+    return _keys_first(rows, contents)
+
+
 def measures_table(contents: Contents) -> pd.DataFrame:
     """Means over a subject's trials, for each pipeline and point whose parts are all done."""
     done = {

@@ -33,6 +33,7 @@ class TrialSpec(Table):
     resample: float | None = Field(None, gt=0)
     notch: float | None = Field(None, gt=0)
     reject: float | None = Field(None, gt=0)
+    reject_by_annotation: bool = True
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -57,7 +58,8 @@ class Cut(NamedTuple):
 class Cuts(NamedTuple):
     cuts: list[Cut]
     left_out: list[str]  # why, for each event that gave no trial
-    n_rejected: int
+    n_rejected: int  # by amplitude
+    about_bad_spans: str = ""  # what was done about annotations that mark data as bad
 
 
 class Trials(NamedTuple):
@@ -90,8 +92,9 @@ def find_cuts(recording: Recording, spec: TrialSpec, strict: bool = False) -> Cu
     cuts = list(_segments(recording, spans, spec, left_out))
     if left_out and (strict or not cuts):
         raise UserError(f"{left_out[0]}; shorten the {'window' if spec.window else 'segment'}")
+    cuts, about_bad_spans = _outside_bad_spans(recording, cuts, spec)
     kept = _within_amplitude(recording, cuts, spec, spec.reject) if spec.reject else cuts
-    return Cuts(kept, left_out, len(cuts) - len(kept))
+    return Cuts(kept, left_out, len(cuts) - len(kept), about_bad_spans)
 
 
 def _around_events(
@@ -137,6 +140,40 @@ def _segments(
         # The last segment ends with the data, so that none is left out.
         for start in (*range(0, last, round(step)), last):
             yield Cut(first + start, round(size * ratio), label, epoch)
+
+
+def _outside_bad_spans(
+    recording: Recording, cuts: list[Cut], spec: TrialSpec
+) -> tuple[list[Cut], str]:
+    """The cuts to keep, and a sentence about the others."""
+    # Someone who cuts trials around BAD_blink wants the blinks.
+    spans = [span[:2] for span in recording.bad_spans if span.label not in (spec.events or ())]
+    if not spans or not spec.reject_by_annotation:
+        return cuts, ""
+    starts, stops = np.transpose(spans)
+    ends = [cut_end(cut, recording.sfreq, spec) for cut in cuts]
+    pairs = zip(cuts, ends, strict=True)
+    kept = [cut for cut, end in pairs if not np.any((starts < end) & (stops > cut.start))]
+    if len(kept) == len(cuts):
+        return cuts, ""
+    if not (spec.events or spec.segment):
+        return cuts, (
+            "the recording is taken whole, with the stretches that are annotated as bad. Set "
+            "segment to cut it up and leave those out."
+        )
+    remedy = "Set reject_by_annotation to false to keep them."
+    if not kept:
+        raise UserError(f"{recording.files[0]}: every trial touches a BAD annotation. {remedy}")
+    n_dropped = len(cuts) - len(kept)
+    return (
+        kept,
+        f"{n_dropped} of {len(cuts)} trials dropped for touching a BAD annotation. {remedy}",
+    )
+
+
+def cut_end(cut: Cut, sfreq: float, spec: TrialSpec) -> int:
+    """The first sample after `cut`, in a recording whose own rate is `sfreq`."""
+    return cut.start + round(cut.n_times * sfreq / (spec.resample or sfreq))
 
 
 def _within_amplitude(

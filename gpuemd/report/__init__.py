@@ -20,5 +20,6 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:  # every run prints a summary, and need not load matplotlib
     if name in __all__:
-        return getattr(import_module("gpuemd.report.plots"), name)
+        module = "score_plots" if name in ("plot_accuracy", "plot_sweep") else "plots"
+        return getattr(import_module(f"gpuemd.report.{module}"), name)
     raise AttributeError(f"module 'gpuemd.report' has no attribute {name!r}")

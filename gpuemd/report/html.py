@@ -12,10 +12,13 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
+from gpuemd._checks import UserError
 from gpuemd.io.contents import Contents, Entry
 from gpuemd.io.files import replacing
 from gpuemd.io.tables import measures_table, scores_table
 from gpuemd.report import plots
+from gpuemd.report.score_plots import plot_accuracy, plot_sweep
+from gpuemd.report.scores import scores_to_show
 from gpuemd.report.summary import by_dataset, progress, summarise
 from gpuemd.report.sweeps import points_table, sweeps_of
 
@@ -23,6 +26,8 @@ _EXAMPLE_SECONDS, _EXAMPLE_TRIALS, _MAX_EXAMPLES = 10, 20, 8
 
 
 def write_report(contents: Contents, out: Path) -> None:
+    if out.suffix.lower() not in (".html", ".htm", ""):
+        raise UserError(f"the report is an HTML page, so --out must end in .html; got {out.name}")
     template = jinja2.Template(Path(__file__).with_name("report.html").read_text(), autoescape=True)
     attributes = contents.store.attributes()
     page = template.render(
@@ -57,13 +62,14 @@ def _results(contents: Contents) -> Iterator[tuple[str, Figure]]:
     scores, measures, sweeps = scores_table(contents), measures_table(contents), sweeps_of(contents)
     for where, table in by_dataset(scores):
         if not (plain := table[~table["pipeline"].isin(list(sweeps))]).empty:
-            yield f"Accuracy{where}", plots.plot_accuracy(plain)
+            for score in scores_to_show(plain):
+                yield f"{score.title}{where}", plot_accuracy(plain, value=score.column)
     for name, swept in sweeps.items():
         second = swept[1] if len(swept) > 1 else None
         for where, table in by_dataset(points_table(measures, scores, name, swept)):
-            for value in ("accuracy", "spectral_overlap"):
+            for value in (*(score.column for score in scores_to_show(table)), "spectral_overlap"):
                 if value in table and table[value].notna().any():
-                    figure = plots.plot_sweep(table, swept[0], second, value)
+                    figure = plot_sweep(table, swept[0], second, value)
                     yield f"Sweep of {name}{where}: mean {value.replace('_', ' ')}", figure
 
 

@@ -1,42 +1,39 @@
-"""The plots."""
+"""Plots of IMFs, spectra and scalp patterns."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib
 import numpy as np
-import pandas as pd
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
 from gpuemd import features
 from gpuemd._arrays import as_array, to_numpy
-from gpuemd.io.recording import channel_key
-
-# Names come from users' files, so a dollar sign in one is not mathematics.
-_styled = matplotlib.rc_context(
-    {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
-)
+from gpuemd._channels import channel_key
+from gpuemd._inputs import as_time_series, time_coordinate
+from gpuemd.report.figure import new_axes, styled
 
 
 def _host(x: Any, axes: str) -> np.ndarray:
-    x = to_numpy(as_array(x))
+    x = to_numpy(as_time_series(x) if axes.endswith("time") else as_array(x))
     if x.ndim != len(axes.split(",")):
         raise ValueError(f"the plot takes an array ({axes}), got shape {x.shape}; index one out")
     return x
 
 
-def _axes(height: float = 4) -> tuple[Figure, Any]:
-    figure = Figure((8, height), layout="constrained")
-    return figure, figure.subplots()
+def _times(x: Any, n_times: int, sfreq: float, start: float) -> np.ndarray:
+    """The times that an xarray object gives its samples, or else those that follow `start`."""
+    own = time_coordinate(x)
+    return start + np.arange(n_times) / sfreq if own is None or start else own
 
 
-@_styled
+@styled
 def plot_imfs(imfs: Any, sfreq: float, residue: Any = None, *, start: float = 0.0) -> Figure:
     """One channel's IMFs (imf, time), stacked under their sum, each on its own scale."""
-    imfs = _host(imfs, "imf, time")
+    given, imfs = imfs, _host(imfs, "imf, time")
+    times = _times(given, imfs.shape[1], sfreq, start)
     rows = {f"IMF {i}": imf for i, imf in enumerate(imfs, start=1) if imf.any()}
     rows |= {} if residue is None else {"residue": _host(residue, "time")}
     rows = {"sum": sum(rows.values(), np.zeros(imfs.shape[1])), **rows}
@@ -44,7 +41,7 @@ def plot_imfs(imfs: Any, sfreq: float, residue: Any = None, *, start: float = 0.
     panels = figure.subplots(len(rows), sharex=True, squeeze=False)[:, 0]
     for panel, (name, row) in zip(panels, rows.items(), strict=True):
         for part in (row.real, row.imag) if np.iscomplexobj(row) else [row]:
-            panel.plot(start + np.arange(len(row)) / sfreq, part, linewidth=0.8)
+            panel.plot(times, part, linewidth=0.8)
         panel.set_ylabel(name, rotation=0, ha="right", va="center")
         panel.set(yticks=[], xmargin=0)
         span = f"{np.ptp(row.real):.2g}\np-p"
@@ -53,12 +50,12 @@ def plot_imfs(imfs: Any, sfreq: float, residue: Any = None, *, start: float = 0.
     return figure
 
 
-@_styled
+@styled
 def plot_imf_spectra(imfs: Any, sfreq: float) -> Figure:
     """The power spectrum of each IMF of `imfs` (..., imf, time), averaged over the leading axes."""
     power, frequencies = features.power_spectrum(imfs, sfreq)
     power = to_numpy(power).reshape(-1, *power.shape[-2:]).mean(axis=0)[:, 1:]
-    figure, panel = _axes()
+    figure, panel = new_axes()
     for number, row in enumerate(power, start=1):
         if row.any():
             decibels = 10 * np.log10(np.maximum(row / power.max(), 1e-6))
@@ -72,23 +69,44 @@ def plot_imf_spectra(imfs: Any, sfreq: float) -> Figure:
 
 
 def _map(values: np.ndarray, frequencies: Any, times: Any, label: str, **colours: Any) -> Figure:
-    figure, panel = _axes()
+    figure, panel = new_axes()
     mesh = panel.pcolormesh(times, frequencies, values, rasterized=True, **colours)
     figure.colorbar(mesh, label=label)
     panel.set(xlabel="Time (s)", ylabel="Frequency (Hz)")
     return figure
 
 
-@_styled
-def plot_hilbert_spectrum(spectrum: Any, sfreq: float) -> Figure:
-    """What `features.hilbert_spectrum` returns for one channel, or for an average."""
-    values = _host(spectrum.values, "frequency, time")
+def _over_time(spectrum: Any, sfreq: float, start: float) -> tuple[np.ndarray, Any, np.ndarray]:
+    """The values, frequencies and times of a feature's result, or of an array from a store."""
+    is_stored = hasattr(spectrum, "dims")
+    values = _host(spectrum if is_stored else spectrum.values, "frequency, time")
+    frequencies = spectrum["frequency"].to_numpy() if is_stored else spectrum.frequencies
+    return values, frequencies, _times(spectrum, values.shape[1], sfreq, start)
+
+
+@styled
+def plot_hilbert_spectrum(spectrum: Any, sfreq: float, *, start: float = 0.0) -> Figure:
+    """Draw a Hilbert spectrum as a map of frequency against time.
+
+    Parameters
+    ----------
+    spectrum : result of `features.hilbert_spectrum`, or xarray.DataArray
+        Of one channel, or an average. An array (frequency, time) from a store has its own times.
+    sfreq : float
+        The sampling rate in Hz.
+    start : float
+        The time of the first sample in seconds, such as ``trials.times[0]``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    values, frequencies, times = _over_time(spectrum, sfreq, start)
     decibels = 10 * np.log10(np.maximum(values / (values.max() or 1), 1e-4))
-    times = np.arange(values.shape[1]) / sfreq
-    return _map(decibels, spectrum.frequencies, times, "dB below the peak", cmap="magma_r")
+    return _map(decibels, frequencies, times, "dB below the peak", cmap="magma_r")
 
 
-@_styled
+@styled
 def plot_erd(change: Any, frequencies: Any, times: Any, unit: str = "%") -> Figure:
     """A map (frequency, time) from `features.erd`, or with `unit="dB"` from `features.ersp`."""
     change = _host(change, "frequency, time")
@@ -98,27 +116,38 @@ def plot_erd(change: Any, frequencies: Any, times: Any, unit: str = "%") -> Figu
     return _map(change, frequencies, times, f"ERD / ERS ({unit})", cmap="RdBu_r", norm=norm)
 
 
-@_styled
-def plot_synchrony(spectrogram: Any, sfreq: float) -> Figure:
-    """What `features.synchrony_spectrogram` returns for one pair of channels."""
-    values = _host(spectrogram.values, "frequency, time")
-    times = np.arange(values.shape[1]) / sfreq
-    return _map(
-        values, spectrogram.frequencies, times, "Phase coherence", cmap="magma_r", vmin=0, vmax=1
-    )
+@styled
+def plot_synchrony(spectrogram: Any, sfreq: float, *, start: float = 0.0) -> Figure:
+    """Draw the synchrony of one pair of channels as a map of frequency against time.
+
+    Parameters
+    ----------
+    spectrogram : result of `features.synchrony_spectrogram`, or xarray.DataArray
+        An array (frequency, time) from a store has its own times.
+    sfreq : float
+        The sampling rate in Hz.
+    start : float
+        The time of the first sample in seconds, such as ``trials.times[0]``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    found = _over_time(spectrogram, sfreq, start)
+    return _map(*found, "Phase coherence", cmap="magma_r", vmin=0, vmax=1)
 
 
-@_styled
+@styled
 def plot_asymmetry(ratios: Any, resolution: float = 1.0) -> Figure:
     """The ratio at each frequency, as `features.asymmetry` returns it without bands."""
     ratios = _host(ratios, "frequency")
-    figure, panel = _axes(3)
+    figure, panel = new_axes(3)
     panel.bar(resolution * np.arange(len(ratios)), ratios, 0.8 * resolution)
     panel.set(xlabel="Frequency (Hz)", ylabel="Asymmetry ratio", ylim=(0, 1), xmargin=0.01)
     return figure
 
 
-@_styled
+@styled
 def plot_patterns(patterns: Any, channels: Sequence[str]) -> Figure:
     """CSP's `patterns_` (pattern, channel) on the scalp. The names must be of the 10-05 system."""
     import mne
@@ -147,41 +176,3 @@ def _montage_name() -> str:
     return next(
         n for n in ("colin27_1005", "standard_1005") if n in mne.channels.get_builtin_montages()
     )
-
-
-@_styled
-def plot_sweep(
-    table: pd.DataFrame, x: str, y: str | None = None, value: str = "accuracy"
-) -> Figure:
-    """A heat map of an exported table over two swept arguments, averaged over all else."""
-    rows = table.assign(_one="").pivot_table(value, y or "_one", x, sort=False)
-    figure, panel = _axes(min(8, 1.4 + 0.6 * len(rows)))
-    image = panel.imshow(rows.to_numpy(), aspect="auto", origin="lower")
-    figure.colorbar(image, label=value)
-    panel.set_xticks(range(rows.shape[1]), map(str, rows.columns))
-    panel.set_yticks(range(len(rows)), map(str, rows.index))
-    panel.set(xlabel=x, ylabel=y or "")
-    for (i, j), cell in np.ndenumerate(rows.to_numpy() if rows.size <= 120 else np.zeros((0, 0))):
-        colour = "black" if np.isnan(cell) or image.norm(cell) > 0.55 else "white"
-        panel.text(j, i, f"{cell:.3f}", ha="center", va="center", color=colour)
-    return figure
-
-
-@_styled
-def plot_accuracy(scores: pd.DataFrame) -> Figure:
-    """Accuracy for each subject and pipeline of the table "scores", with the chance limit."""
-    grid = 100 * scores.pivot_table("accuracy", "subject", "pipeline", sort=False)
-    limits = 100 * scores.groupby("subject")["chance_limit"].first()[grid.index]
-    figure, panel = _axes()
-    at, width = np.arange(len(grid)), 0.8 / grid.shape[1]
-    marks = [
-        panel.bar(at - 0.4 + (i + 0.5) * width, grid[name], width) for i, name in enumerate(grid)
-    ]
-    marks.append(panel.hlines(limits, at - 0.48, at + 0.48, "black", linewidth=1.2))
-    step = len(grid) // 40 + 1
-    panel.set_xticks(at[::step], grid.index[::step], rotation=90 if len(grid) > 12 else 0)
-    panel.set(ylabel="Accuracy (%)", ylim=(0, 100), xmargin=0.01)
-    figure.legend(
-        marks, [*grid, "chance limit"], loc="outside upper center", ncols=4, frameon=False
-    )
-    return figure

@@ -11,6 +11,7 @@ import pandas as pd
 
 from gpuemd.io.contents import Contents
 from gpuemd.io.tables import measures_table, scores_table
+from gpuemd.report.scores import BALANCED, SCORES, Score, scores_to_show
 from gpuemd.report.sweeps import best_point, points_table, sweeps_of
 
 _MAX_POINTS_SHOWN = 30
@@ -35,8 +36,9 @@ def summarise(contents: Contents) -> Iterator[TextTable]:
     for where, table in by_dataset(scores):
         is_swept = table["pipeline"].isin(list(sweeps))
         if not is_swept.all():
-            yield _accuracy(table[~is_swept], where)
-            yield from _comparisons(table[~is_swept], where)
+            plain = table[~is_swept]
+            yield from (_accuracy(plain, score, where) for score in scores_to_show(plain))
+            yield from _comparisons(plain, scores_to_show(plain)[-1], where)
     for name, swept in sweeps.items():
         both = points_table(measures, scores, name, swept)
         for where, table in by_dataset(both):
@@ -61,19 +63,20 @@ def progress(contents: Contents) -> TextTable:
 def _sweep(table: pd.DataFrame, swept: list[str], name: str) -> Iterator[TextTable]:
     shown = ["orthogonality_index", "spectral_overlap", "alignment", "seconds_per_trial"]
     is_scored = "accuracy" in table and table["accuracy"].notna().any()
-    means = table.groupby(swept, sort=False)[shown + ["accuracy"] * bool(is_scored)].mean()
+    scores = [score.column for score in scores_to_show(table) if is_scored]
+    means = table.groupby(swept, sort=False)[shown + scores].mean()
     title = f"Sweep of {name}, means over subjects"
     if len(means) > _MAX_POINTS_SHOWN:
-        ranked = means.sort_values("accuracy", ascending=False) if is_scored else means
+        ranked = means.sort_values(scores[-1], ascending=False) if is_scored else means
         means = ranked.head(_MAX_POINTS_SHOWN)
         title += f" ({_MAX_POINTS_SHOWN} points; `gpuemd export` has all)"
     rows = [
         [*map(str, point if len(swept) > 1 else [point])]
-        + [_percent(value) if key == "accuracy" else f"{value:.3f}" for key, value in row.items()]
+        + [_percent(value) if key in SCORES else f"{value:.3f}" for key, value in row.items()]
         for point, row in means.iterrows()
     ]
     yield TextTable(title, [*swept, *means.columns], rows)
-    if is_scored and (best := best_point(table, swept)):
+    if is_scored and (best := best_point(table, swept, scores[-1])):
         point = ", ".join(f"{key}={value}" for key, value in best.point.items())
         held_out = _percent(best.held_out) if best.n_subjects > 1 else "needs two subjects"
         choosers = f"the {best.n_subjects} subjects that chose it"
@@ -81,7 +84,7 @@ def _sweep(table: pd.DataFrame, swept: list[str], name: str) -> Iterator[TextTab
             [f"of {choosers} (optimistic)", _percent(best.accuracy)],
             ["of each subject, at the point that the others chose", held_out],
         ]
-        yield TextTable(f"Best point of {name}: {point}", ["accuracy", "%"], rows)
+        yield TextTable(f"Best point of {name}: {point}", [scores[-1].replace("_", " "), "%"], rows)
 
 
 def by_dataset(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -92,16 +95,16 @@ def by_dataset(table: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
         yield "", table
 
 
-def _accuracy(scores: pd.DataFrame, where: str) -> TextTable:
-    grid = scores.pivot_table("accuracy", "subject", "pipeline", sort=False)
-    grid["chance limit"] = scores.groupby("subject")["chance_limit"].first()
+def _accuracy(scores: pd.DataFrame, score: Score, where: str) -> TextTable:
+    grid = scores.pivot_table(score.column, "subject", "pipeline", sort=False)
+    grid["chance limit"] = scores.groupby("subject")[score.limit].first()
     rows = [[subject, *map(_percent, row)] for subject, row in grid.iterrows()]
     rows.append(["mean", *map(_percent, grid.mean().iloc[:-1]), ""])
-    return TextTable(f"Accuracy in %{where}", ["subject", *grid.columns], rows)
+    return TextTable(f"{score.title} in %{where}", ["subject", *grid.columns], rows)
 
 
-def _comparisons(scores: pd.DataFrame, where: str) -> Iterator[TextTable]:
-    grid = scores.pivot_table("accuracy", "subject", "pipeline", sort=False).dropna()
+def _comparisons(scores: pd.DataFrame, score: Score, where: str) -> Iterator[TextTable]:
+    grid = scores.pivot_table(score.column, "subject", "pipeline", sort=False).dropna()
     if len(grid) < 3 or grid.shape[1] < 2:
         return
     from gpuemd.decoding import paired_test
@@ -113,6 +116,7 @@ def _comparisons(scores: pd.DataFrame, where: str) -> Iterator[TextTable]:
         for name, t in tests.items()
     ]
     title = f"Against {first}, paired over {len(grid)} subjects{where}"
+    title += ", in balanced accuracy" * (score is BALANCED)
     yield TextTable(title, ["pipeline", "points", "p, t-test", "p, Wilcoxon"], rows)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from gpuemd.io.contents import Contents
 from gpuemd.io.tables import KEYS
+from gpuemd.report.scores import SCORES
 
 
 def sweeps_of(contents: Contents) -> dict[str, list[str]]:
@@ -24,7 +25,7 @@ def points_table(
     if measures.empty or scores.empty:
         return measures
     keys = [key for key in (*KEYS, *swept) if key in measures]
-    return measures.merge(scores[[*keys, "accuracy"]], "left", keys)
+    return measures.merge(scores.filter([*keys, *SCORES, "class_ratio"]), "left", keys)
 
 
 class BestPoint(NamedTuple):
@@ -34,12 +35,12 @@ class BestPoint(NamedTuple):
     n_subjects: int
 
 
-def best_point(scores: pd.DataFrame, swept: list[str]) -> BestPoint | None:
+def best_point(scores: pd.DataFrame, swept: list[str], value: str = "accuracy") -> BestPoint | None:
     """Among the subjects that have been scored at every point, if there are any.
 
     For the held-out estimate, each subject is scored at the point that is best for the others.
     """
-    grid = scores.pivot_table("accuracy", "subject", swept, sort=False).dropna()
+    grid = scores.pivot_table(value, "subject", swept, sort=False).dropna()
     if grid.empty:
         return None
     accuracy = grid.to_numpy()

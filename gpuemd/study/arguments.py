@@ -13,7 +13,7 @@ from gpuemd._checks import check_option
 from gpuemd.backends.stop import FixedSifts, Rilling, SNumber, StopRule
 from gpuemd.decompose.catalogue import make_method, with_defaults
 from gpuemd.decompose.method import Method
-from gpuemd.decompose.run import check_dtype
+from gpuemd.decompose.run import check_dtype, pair_channels
 
 _RULES: dict[str, Any] = {"rilling": Rilling, "s_number": SNumber, "fixed_sifts": FixedSifts}
 
@@ -43,14 +43,16 @@ def method_of(resolved: Mapping[str, Any]) -> tuple[Method, str]:
 
 def as_input(method: Method, x: np.ndarray) -> np.ndarray:
     """Trials (trial, channel, time) as the method takes them: a complex one pairs the channels."""
-    return x[:, 0::2] + 1j * x[:, 1::2] if method.takes == "complex" else x
+    return pair_channels(x) if method.takes == "complex" else x
 
 
 def spell(key: str, value: Any) -> Any:
     if key == "stop":
         rule = parse_stop(value)
-        numbers = (float(v) if isinstance(rule, Rilling) else v for v in dataclasses.astuple(rule))
-        return f"{type(rule).__name__}({', '.join(map(repr, numbers))})"
+        if not isinstance(rule, Rilling):
+            return f"{type(rule).__name__}({rule.n!r})"
+        numbers = map(float, (rule.threshold, rule.peak_threshold, rule.tolerance))
+        return f"Rilling({', '.join(map(repr, numbers))}{', crossings=True' * rule.crossings})"
     if key == "dtype":
         return check_dtype(value).name
     return float(value) if key == "noise_std" and type(value) is int else value

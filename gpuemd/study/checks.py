@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from gpuemd._channels import find_channels
+from gpuemd._checks import list_some
+from gpuemd.decompose.catalogue import METHODS
 from gpuemd.decompose.method import Method
-from gpuemd.io.recording import find_channels
 from gpuemd.io.trials import trial_times
 from gpuemd.study.spec import Data, Pipeline, Study
 from gpuemd.study.stages.signals import Signals
@@ -22,6 +24,7 @@ class Checker:
     def __init__(self, study: Study, methods: Sequence[tuple[str, Method | None]]) -> None:
         """`methods` has each pipeline's name and method at each point of its sweep."""
         self._study, self._methods, self._passed = study, methods, set[object]()
+        self.warnings: list[str] = []
 
     def check(self, subject: Subject, data: Data) -> None:
         n_times = min(part.n_times for part in subject.parts)
@@ -31,14 +34,48 @@ class Checker:
             for name, pipeline in self._study.pipelines.items():
                 methods = [method for of, method in self._methods if of == name and method]
                 try:
-                    _check_pipeline(pipeline, methods, subject, times)
+                    with warnings.catch_warnings(record=True, action="always") as caught:
+                        _check_pipeline(pipeline, methods, subject, times)
                 except ValueError as error:
                     raise ValueError(f"pipelines.{name}: {error}") from None
+                self.warnings += [
+                    f"pipelines.{name}: {w.message}" for w in caught if w.category is UserWarning
+                ]
             self._passed.add(layout)
         if any(pipeline.learns for pipeline in self._study.pipelines.values()):
-            labels = {cut.epoch: cut.label for _, cut in subject.cuts()}
-            n_runs = len({source.name for source, _ in subject.cuts()})
-            self._study.evaluate.check(dict(Counter(labels.values())), n_runs)
+            self._check_splits(subject)
+        self.warnings += _about_mixed_channels(self._study, subject, data)
+
+    def _check_splits(self, subject: Subject) -> None:
+        rows = [(cut.label, cut.epoch, source.name) for source, cut in subject.cuts()]
+        labels, epochs, runs = zip(*rows, strict=True)
+        self._study.evaluate.check(labels, np.array(epochs), subject.groups, np.array(runs))
+        if (n_groups := len(set(subject.groups))) < len(set(epochs)):
+            self.warnings.append(
+                f"{subject.name}: trials overlap, so the {len(set(epochs))} of them form "
+                f"{n_groups} groups that share no samples. A group stays on one side of each "
+                "split, and counts as one trial for the chance limit. Shorter windows avoid this."
+            )
+
+
+def _about_mixed_channels(study: Study, subject: Subject, data: Data) -> Iterator[str]:
+    """Warn of bad channels, and of those of another type, that would change the others' results."""
+    mixers = {"the average reference": subject.channels} if data.reference == "average" else {}
+    for name, pipeline in study.pipelines.items():
+        is_joint = pipeline.decompose and METHODS[pipeline.decompose["method"]][1].takes != "real"
+        if is_joint or pipeline.learns:
+            mixers[f"pipelines.{name}"] = pipeline.channels or subject.channels
+    by_misfits: dict[str, list[str]] = {}
+    for mixer, names in mixers.items():
+        taken = subject.described.take(find_channels(names, subject.channels, "the data"))
+        if misfits := taken.misfits():
+            by_misfits.setdefault(misfits, []).append(mixer)
+    for misfits, users in by_misfits.items():
+        yield (
+            f"{subject.name}: these channels are mixed with the others in {list_some(users)}: "
+            f"{misfits}. To leave them out, set channels = [{subject.described.main_type!r}] in "
+            "[data], or name the good channels there."
+        )
 
 
 def _check_pipeline(

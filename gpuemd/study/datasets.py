@@ -98,9 +98,14 @@ def of_features(trials: xr.Dataset, measured: xr.Dataset) -> xr.Dataset:
 
 
 def of_scores(
-    measured: xr.Dataset, classes: np.ndarray, y: np.ndarray, splits: list[Split], folds: Folds
+    measured: xr.Dataset,
+    classes: np.ndarray,
+    y: np.ndarray,
+    groups: np.ndarray,
+    splits: list[Split],
+    folds: Folds,
 ) -> xr.Dataset:
-    from gpuemd.decoding import evaluation
+    from gpuemd.decoding import chance, evaluation
 
     is_test = np.array([np.isin(np.arange(len(y)), test) for _, test in splits])
     variables = {
@@ -114,18 +119,32 @@ def of_scores(
         return scores
     accuracy = evaluation.accuracies(folds.predicted, y)
     sensitivity, specificity = evaluation.sensitivity_and_specificity(folds.predicted, y)
-    n_epochs = len(np.unique(measured["epoch"]))
+    confusion = evaluation.confusion(folds.predicted, y)
+    # A trial that no split tested is no evidence, so it must not narrow the chance limit.
+    tested = evaluation.class_counts(y, groups)[np.isin(np.unique(groups), groups[is_test.any(0)])]
+    n_groups = np.count_nonzero(tested, axis=0)
     summary = {
         "accuracy": float(accuracy.mean()),
         "accuracy_std": float(accuracy.std()),
         "sensitivity": sensitivity,
         "specificity": specificity,
-        "chance_limit": evaluation.chance_limit(n_epochs, len(classes)),
-        "n_trials": n_epochs,
+        "chance_limit": chance.chance_limit(len(tested), shares=tested.sum(axis=0)),
+        "n_trials": len(np.unique(measured["epoch"])),
         "n_splits": len(splits),
+        "balanced_accuracy": evaluation.balanced_accuracy(confusion),
+        "balanced_chance_limit": chance.balanced_chance_limit(n_groups[n_groups > 0], len(tested)),
+        "class_ratio": float(np.bincount(y).max() / np.bincount(y).min()),
+        "n_independent": len(tested),
     }
-    predictions = {
-        "accuracy": ("split", accuracy),
-        "predicted": (("split", "trial"), folds.predicted),
-    }
-    return scores.assign(predictions).assign_attrs(summary=summary)
+    return (
+        scores.assign(
+            accuracy=("split", accuracy),
+            balanced_accuracy=summary["balanced_accuracy"],
+            confusion=(("true_class", "predicted_class"), confusion),
+            predicted=(("split", "trial"), folds.predicted),
+        )
+        .assign_coords(
+            group=("trial", groups), true_class=_text(classes), predicted_class=_text(classes)
+        )
+        .assign_attrs(summary=summary, confusion=confusion.tolist())  # so that tables load no array
+    )

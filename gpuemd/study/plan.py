@@ -12,14 +12,12 @@ from gpuemd.decompose.ensemble import IndependentMembers
 from gpuemd.decompose.method import Method
 from gpuemd.io.contents import Entry, Failure, Kind
 from gpuemd.io.store import Unit, identify, path_name
-from gpuemd.study import arguments
+from gpuemd.study import arguments, revisions
+from gpuemd.study.cautions import warnings_about
 from gpuemd.study.checks import Checker
 from gpuemd.study.spec import Data, Pipeline, Study
 from gpuemd.study.survey import Subject, Survey, survey
-from gpuemd.study.tasks import Outputs, ReadTask, ScoreTask, Task, TransformTask
-
-# Part of every identity. Raise it when a fix changes results, so that stores are recomputed.
-REVISION = 1
+from gpuemd.study.tasks import Outputs, PoolTask, ReadTask, ScoreTask, Task, TransformTask
 
 MAX_UNITS = 5_000_000
 
@@ -48,6 +46,7 @@ class Plan:
     tasks: list[Task] = field(default_factory=list)  # each after those that it needs
     failures: list[Failure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def remaining(self, done: Collection[str]) -> list[Task]:
         """The tasks, cut down to the units that are not `done`."""
@@ -99,22 +98,22 @@ def plan_surveys(study: Study, surveys: dict[str, Survey]) -> Plan:
         first, *others = plan.failures
         more = f"\nNone of the other {len(others)} subjects can be used either." if others else ""
         raise UserError(f"{first.what}: {first.reason}{more}")
+    plan.warnings = list(dict.fromkeys([*warnings_about(study), *checker.warnings]))
     return plan
 
 
 def _points(study: Study) -> Iterator[Point]:
     for name, pipeline in study.pipelines.items():
-        stages = pipeline.model_dump(mode="json")
-        features = identify(stages["select"], pipeline.features and pipeline.features.identity())
-        scores = identify(
-            stages["select"], stages["features"], stages["classifier"], study.evaluate.model_dump()
-        )
+        select, bandpass = revisions.select_key(pipeline), revisions.bandpass_key(pipeline)
+        features = identify(select, revisions.features_key(pipeline))
+        steps = pipeline.model_dump(mode="json")["features"], revisions.classifier_key(pipeline)
+        scores = identify(select, *steps, study.evaluate.model_dump())
         for swept in study.points(name):
             resolved = pipeline.decompose and pipeline.decompose | swept
             method = arguments.method_of(resolved)[0] if resolved else None
             size = method.n_ensembles if isinstance(method, IndependentMembers) else 0
             shared = resolved and resolved | ({"n_ensembles": None} if size else {})
-            family = identify(pipeline.channels, stages["bandpass"], shared)
+            family = identify(pipeline.channels, bandpass, revisions.arguments_key(shared))
             label = ",".join(f"{key}={value}" for key, value in swept.items())
             folder = f"/{path_name(label.translate(_PLAIN))}" if swept else ""
             yield Point(
@@ -131,26 +130,44 @@ class _SubjectPlanner:
         self._title = f"{dataset} {subject.name}".strip()
         self._folders: dict[str, str] = {}
         self._transforms: dict[tuple[str, str], TransformTask] = {}
+        has_overlaps = len(set(subject.groups)) < len({cut.epoch for _, cut in subject.cuts()})
+        self._overlaps = [identify(subject.groups.tolist())] if has_overlaps else []
 
     def add(self, points: list[Point], data: Data) -> None:
         self._plan.subjects.append((self._dataset, self._subject))
         trials = [self._add_reading(i, data) for i in range(len(self._subject.parts))]
         for point in points:
             features = [self._add_transform(i, unit, point) for i, unit in enumerate(trials)]
+            measured = [unit for unit in features if unit]
+            if self._is_pooled(point):
+                measured = self._add_pooling(measured, point)
             if point.pipeline.learns:
-                needs = [unit for unit in features if unit]
-                key = [[unit.identity for unit in needs], point.scores]
-                unit = self._place("scores", key, point)
-                if len(unit.paths) == 1:
-                    title = self._describe("scores", point)
-                    task = ScoreTask(title, needs, point.pipeline, self._plan.study.evaluate, unit)
-                    self._plan.tasks.append(task)
+                self._add_scoring(measured, point)
+
+    def _is_pooled(self, point: Point) -> bool:
+        features = point.pipeline.features
+        return bool(features and features.pool_trials and len(self._subject.parts) > 1)
+
+    def _add_pooling(self, needs: list[Unit], point: Point) -> list[Unit]:
+        whole = identify([unit.identity for unit in needs])
+        units = [self._place("features", [whole, i], point, i) for i in range(len(needs))]
+        if len(units[0].paths) == 1:
+            self._plan.tasks.append(PoolTask(self._describe("pooling", point), needs, units))
+        return units
+
+    def _add_scoring(self, needs: list[Unit], point: Point) -> None:
+        key = [[unit.identity for unit in needs], point.scores, *self._overlaps]
+        unit, evaluate = self._place("scores", key, point), self._plan.study.evaluate
+        if len(unit.paths) == 1:
+            title, groups = self._describe("scores", point), self._subject.groups
+            self._plan.tasks.append(ScoreTask(title, needs, point.pipeline, evaluate, unit, groups))
 
     def _add_reading(self, i: int, data: Data) -> Unit:
         part, channels = self._subject.parts[i], self._subject.channels
         cuts = [(source.name, source.subject, source.digest, cut) for source, cut in part.cuts]
-        options = data.model_dump(exclude={"files", "subject", "exclude"}, exclude_defaults=True)
-        key = [REVISION, self._dataset, part.first_trial, cuts, channels, options]
+        in_cuts = {"files", "subject", "exclude", "reject_by_annotation"}
+        options = data.model_dump(exclude=in_cuts, exclude_defaults=True)
+        key = [revisions.OF_TRIALS, self._dataset, part.first_trial, cuts, channels, options]
         unit = self._place("trials", key, None, i)
         self._plan.tasks.append(ReadTask(f"{self._title}: trials", [], part, data, channels, unit))
         return unit
@@ -176,7 +193,8 @@ class _SubjectPlanner:
             outputs.measures = self._place("measures", key, point, i)
         if not pipeline.features:
             return None
-        unit = self._place("features", [*key, point.features], point, i)
+        kind: Kind = "unpooled" if self._is_pooled(point) else "features"
+        unit = self._place(kind, [*key, point.features], point, i)
         outputs.features[unit.identity] = (pipeline, unit)
         return unit
 

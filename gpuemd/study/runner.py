@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from gpuemd._checks import UserError
 from gpuemd._versions import versions
-from gpuemd.io.contents import Failure
+from gpuemd.io.contents import RESULTS_REVISION, Failure
 from gpuemd.io.store import Store
 from gpuemd.study.clusters.pool import Pool
 from gpuemd.study.dispatch import dispatch
@@ -80,7 +80,8 @@ def remaining_tasks(plan: Plan, out: Path) -> list[Task]:
 def prepare(store: Store, plan: Plan, backend: str) -> tuple[set[str], int]:
     """Make the store that of `plan`. Returns what `Store.arrange` does."""
     # The plan first: from then on, readers pass over whatever it does not name.
-    store.write_note("plan", {"entries": plan.entries, "notes": plan.notes})
+    store.write_note("plan", {"entries": plan.entries, "notes": plan.warnings + plan.notes})
+    store.write_note("recordings", _recordings(plan))
     store.write_note("failures", plan.failures)
     store.describe(_provenance(plan, backend))
     return store.arrange(plan.units.values())
@@ -89,4 +90,22 @@ def prepare(store: Store, plan: Plan, backend: str) -> tuple[set[str], int]:
 def _provenance(plan: Plan, backend: str) -> dict[str, Any]:
     study = plan.study.model_dump(mode="json")
     study["data"] = study["data"].get("", study["data"])
-    return {"study": study, "backend": backend, "versions": versions()}
+    return {
+        "study": study,
+        "backend": backend,
+        "versions": versions(),
+        "results_revision": RESULTS_REVISION,
+    }
+
+
+def _recordings(plan: Plan) -> dict[str, dict[str, Any]]:
+    """What an export needs to know of each subject's files, by data set and subject."""
+    found: dict[str, dict[str, Any]] = {}
+    for dataset, subject in plan.subjects:
+        found.setdefault(dataset, {})[subject.name] = {
+            "channels": subject.channels,
+            "bads": subject.described.bads,
+            "sensors": subject.sensors,
+            "starts": subject.starts,
+        }
+    return found

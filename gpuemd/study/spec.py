@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, Self
 import xarray as xr
 from pydantic import Field, field_validator, model_validator
 
+from gpuemd._arrays import centred
 from gpuemd._checks import suggest
 from gpuemd._table import Table, read_toml, reporting
 from gpuemd.io.formats.options import ReadOptions
@@ -84,6 +85,10 @@ class Pipeline(Table):
     def measure(self, signals: Signals) -> xr.Dataset:
         """Whatever of the features needs no labels."""
         assert self.features
+        if self.bandpass:
+            signals = signals._replace(edge=self.bandpass.edge)
+        elif not self.decompose:  # the signal stands in for an IMF, and an IMF has no offset
+            signals = signals._replace(imfs=centred(signals.imfs))
         if not self.select:
             return self.features.measure(signals, by_imf=False)
         return self.features.measure(self.select.apply(signals), by_imf=self.select.searches)

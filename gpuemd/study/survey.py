@@ -12,13 +12,16 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from gpuemd._channels import Channels, channel_key
 from gpuemd._checks import UserError, list_some
 from gpuemd.io.contents import Failure
 from gpuemd.io.reading import read_with
-from gpuemd.io.recording import Recording, channel_key
-from gpuemd.io.trials import Cut, find_cuts
+from gpuemd.io.recording import Recording
+from gpuemd.io.trials import Cut, Cuts, cut_end, find_cuts
 from gpuemd.study.spec import Data
 
 # A task takes this many samples of input, or one trial if that is larger. It bounds memory, and
@@ -50,6 +53,10 @@ class Subject(NamedTuple):
     sfreq: float
     channels: list[str]
     parts: list[Part]
+    groups: np.ndarray  # for each trial; those of one epoch, or that share samples, have the same
+    described: Channels  # with the channels that any of the files marks as bad
+    sensors: dict[str, Any]  # as gpuemd.io.sensors describes those of the first file
+    starts: list[int]  # each trial's first sample, at its own rate, in the files joined end to end
 
     def cuts(self) -> Iterator[tuple[Source, Cut]]:
         return (cut for part in self.parts for cut in part.cuts)
@@ -154,37 +161,85 @@ def _files_by_subject(data: Data, folder: Path) -> dict[str, list[str]]:
 def _survey_subject(
     name: str, who: str, files: list[str], folder: Path, data: Data, notes: list[str]
 ) -> Subject:
-    subject, cuts, n_epochs = None, [], 0
+    first, bads, seen, seconds_before = None, set[str](), dict[str, str](), 0.0
+    cuts, groups, starts = list[tuple[Source, Cut]](), list[int](), list[int]()
     for file in files:
         source = Source((folder / file).absolute(), file, "", (), who)
         recording = open_recording(source, data)
-        sfreq = data.resample or recording.sfreq
-        subject = subject or Subject(name, sfreq, recording.channels, [])
-        if sfreq != subject.sfreq:
-            raise UserError(
-                f"{file} is sampled at {sfreq:g} Hz and {files[0]} at {subject.sfreq:g} Hz; set "
-                "resample in [data]"
-            )
-        if list(map(channel_key, recording.channels)) != list(map(channel_key, subject.channels)):
-            raise UserError(f"{file} and {files[0]} differ in channels; set channels in [data]")
+        first = first or recording
+        _check_alike(recording, first, (file, files[0]), data)
         source = source._replace(digest=_digest(recording), stamp=stamp(recording))
+        if (twin := seen.setdefault(source.digest, file)) != file:
+            notes.append(f"{file} is a copy of {twin}, so its trials count twice")
         found = find_cuts(recording, data)
-        notes += [f"left out: {reason}" for reason in found.left_out]
-        if found.n_rejected:
-            n_trials = found.n_rejected + len(found.cuts)
-            notes.append(f"{file}: {found.n_rejected} of {n_trials} trials rejected by amplitude")
+        notes += _notes_about(found, file)
+        n_epochs = cuts[-1][1].epoch + 1 if cuts else 0
         cuts += [(source, cut._replace(epoch=n_epochs + cut.epoch)) for cut in found.cuts]
-        n_epochs = cuts[-1][1].epoch + 1
+        recorded = [cut._replace(start=recording._as_recorded(cut.start)) for cut in found.cuts]
+        groups += [n_epochs + group for group in _groups(recorded, recording.sfreq, data)]
+        offset, rate = (
+            seconds_before + first.first_sample / first.sfreq,
+            data.resample or first.sfreq,
+        )
+        starts += [round((offset + cut.start / recording.sfreq) * rate) for cut in recorded]
+        seconds_before += (recording._as_recorded(recording.n_times - 1) + 1) / recording.sfreq
+        bads |= set(map(channel_key, recording.bads))
 
-    assert subject is not None
+    assert first is not None
+    marked = [channel for channel in first.channels if channel_key(channel) in bads]
+    return Subject(
+        name,
+        data.resample or first.sfreq,
+        first.channels,
+        list(_parts(cuts, len(first.channels))),
+        np.array(groups),
+        Channels(first.channels, first.channel_types, marked),
+        first._sensors,
+        starts,
+    )
+
+
+def _check_alike(
+    recording: Recording, first: Recording, names: tuple[str, str], data: Data
+) -> None:
+    if recording.sfreq != first.sfreq and not data.resample:
+        raise UserError(
+            f"{names[0]} is sampled at {recording.sfreq:g} Hz and "
+            f"{names[1]} at {first.sfreq:g} Hz; set resample in [data]"
+        )
+    if list(map(channel_key, recording.channels)) != list(map(channel_key, first.channels)):
+        raise UserError(f"{' and '.join(names)} differ in channels; set channels in [data] by name")
+
+
+def _notes_about(found: Cuts, file: str) -> Iterator[str]:
+    yield from (f"left out: {reason}" for reason in found.left_out)
+    if found.about_bad_spans:
+        yield f"{file}: {found.about_bad_spans}"
+    if found.n_rejected:
+        n_trials = found.n_rejected + len(found.cuts)
+        yield f"{file}: {found.n_rejected} of {n_trials} trials rejected by amplitude"
+
+
+def _groups(cuts: list[Cut], sfreq: float, data: Data) -> list[int]:
+    """For each cut, the first epoch of the chain of overlapping epochs that it belongs to."""
+    spans: dict[int, tuple[int, int]] = {}
+    for cut in cuts:  # an epoch's segments come in order of time
+        spans[cut.epoch] = spans.get(cut.epoch, (cut.start,))[0], cut_end(cut, sfreq, data)
+    leaders, leader, reach = dict[int, int](), 0, 0
+    for epoch, (start, stop) in sorted(spans.items(), key=lambda item: item[1]):
+        # Rounding onsets to samples can make trials that only touch share one, which is harmless.
+        if not leaders or start + 1 >= reach:
+            leader = epoch
+        leaders[epoch], reach = leader, max(reach, stop)
+    return [leaders[cut.epoch] for cut in cuts]
+
+
+def _parts(cuts: list[tuple[Source, Cut]], n_channels: int) -> Iterator[Part]:
     first = 0
     for n_times, group in itertools.groupby(cuts, key=lambda pair: pair[1].n_times):
-        alike, size = list(group), max(1, PART_SAMPLES // (n_times * len(subject.channels)))
-        subject.parts.extend(
-            Part(first + i, alike[i : i + size]) for i in range(0, len(alike), size)
-        )
+        alike, size = list(group), max(1, PART_SAMPLES // (n_times * n_channels))
+        yield from (Part(first + i, alike[i : i + size]) for i in range(0, len(alike), size))
         first += len(alike)
-    return subject
 
 
 def _digest(recording: Recording) -> str:

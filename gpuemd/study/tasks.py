@@ -14,15 +14,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from gpuemd._channels import find_channels
 from gpuemd._checks import UserError
 from gpuemd.decompose.catalogue import signal_indices
 from gpuemd.decompose.ensemble import IndependentMembers
 from gpuemd.decompose.run import decompose
-from gpuemd.io.recording import find_channels
 from gpuemd.io.store import Store, Unit, identify
 from gpuemd.io.trials import load_cuts
 from gpuemd.study import arguments, datasets
 from gpuemd.study.spec import Data, Pipeline
+from gpuemd.study.stages import event_related
 from gpuemd.study.stages.scoring import Evaluate
 from gpuemd.study.stages.signals import Bandpass, Signals
 from gpuemd.study.survey import Part, open_recording, stamp
@@ -195,28 +196,48 @@ def _signals(trials: xr.Dataset, modes: xr.Dataset | None) -> Signals:
 
 
 @dataclass
+class PoolTask(Task):
+    """Gives the ERD of all parts of a subject one divisor, the baseline of all its trials."""
+
+    units: list[Unit]
+
+    def makes(self) -> Iterator[Unit]:
+        return iter(self.units)
+
+    def run(self, context: Context) -> None:
+        parts = [context.store.read(unit.paths[0], lazy=True) for unit in self.needs]
+        names = [name for name, array in parts[0].items() if event_related.DIVISOR in array.attrs]
+        divisors = {name: event_related.pooled_divisor([p[name] for p in parts]) for name in names}
+        for source, unit in zip(self.needs, self.units, strict=True):
+            part = context.store.read(source.paths[0])
+            pooled = {
+                name: event_related.with_divisor(part[name], d) for name, d in divisors.items()
+            }
+            context.store.write(unit, part.assign(pooled))
+
+
+@dataclass
 class ScoreTask(Task):
     """A subject's features to predictions, everything being fitted inside each split."""
 
     pipeline: Pipeline
     evaluate: Evaluate
     unit: Unit
+    groups: np.ndarray  # for each trial; a group stays on one side of every split
 
     def makes(self) -> Iterator[Unit]:
         yield self.unit
 
     def run(self, context: Context) -> None:
-        from gpuemd.decoding.evaluation import shuffle_by_epoch
-
         parts = [context.store.read(unit.paths[0]) for unit in self.needs]
         measured = xr.concat(parts, "trial", join="outer", fill_value=0, data_vars="minimal")
         classes, y = np.unique(measured["label"].data.astype(object), return_inverse=True)
-        epochs = measured["epoch"].data
-        if self.evaluate.shuffle_labels:
-            y = shuffle_by_epoch(y, epochs, self.evaluate.seed)
-        splits = self.evaluate.splits(y, epochs, measured["file"].data.astype(object))
+        epochs, runs = measured["epoch"].data, measured["file"].data.astype(object)
+        y = self.evaluate.labels(y, epochs, self.groups)
+        splits = self.evaluate.splits(y, self.groups, runs, len(set(epochs)))
         folds = self._predict(measured, y, splits)
-        context.store.write(self.unit, datasets.of_scores(measured, classes, y, splits, folds))
+        scores = datasets.of_scores(measured, classes, y, self.groups, splits, folds)
+        context.store.write(self.unit, scores)
 
     def _predict(self, measured: xr.Dataset, y: np.ndarray, splits: list[Split]) -> Folds:
         from gpuemd.decoding.evaluation import cross_predict

@@ -45,15 +45,17 @@ GPUEMD_INLINE Turns turns_in_word(const Steps* steps, int word) {
   return {(after_rise + flat) & here.fall, (after_fall + flat) & here.rise};
 }
 
-// The extremum of a turn: a flat top counts once, at its middle.
-GPUEMD_INLINE int extremum_at(const Steps* steps, int turn) {
-  return (last_move(steps, turn) + 1 + turn) / 2;
+// The extremum of a turn: a flat top counts once, at its middle. If the top has two middle samples,
+// `round_up` picks the later one.
+GPUEMD_INLINE int extremum_at(const Steps* steps, int turn, bool round_up) {
+  return (last_move(steps, turn) + 1 + turn + round_up) / 2;
 }
 
 // Writes the extrema of a word's turns, and returns the list's new end.
-GPUEMD_INLINE int* append_extrema(int* list, u32 turns, int word, const Steps* steps) {
+GPUEMD_INLINE int* append_extrema(int* list, u32 turns, int word, const Steps* steps,
+                                  bool round_up) {
   for (; turns; turns &= turns - 1)
-    *list++ = extremum_at(steps, word * kWordBits + lowest_bit(turns));
+    *list++ = extremum_at(steps, word * kWordBits + lowest_bit(turns), round_up);
   return list;
 }
 

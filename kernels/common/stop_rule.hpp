@@ -14,7 +14,13 @@ struct StopRule {
   int s_number;
   int allowed;  // samples on which the mean may exceed `threshold`
   double threshold, peak_threshold;
+  int needs_balance;  // whether Rilling's rule also asks that some projection is_balanced
 };
+
+// Huang's condition on an IMF: it has as many zero crossings as extrema, give or take one.
+GPUEMD_INLINE bool is_balanced(int n_extrema, int n_crossings) {
+  return n_extrema - n_crossings <= 1 && n_crossings - n_extrema <= 1;
+}
 
 // Rilling's rule as one sum: an IMF's samples score `allowed` at most, which a single sample
 // above the peak threshold exceeds alone.
@@ -30,7 +36,7 @@ struct Streak {
   int extrema, crossings, length;
 
   GPUEMD_INLINE void update(int n_extrema, int n_crossings, bool first_sift) {
-    const bool balanced = n_extrema - n_crossings <= 1 && n_crossings - n_extrema <= 1;
+    const bool balanced = is_balanced(n_extrema, n_crossings);
     const bool unchanged = !first_sift && n_extrema == extrema && n_crossings == crossings;
     *this = {n_extrema, n_crossings, balanced && unchanged ? length + 1 : 0};
   }

@@ -11,6 +11,7 @@ template <class Real> struct Sifting {
   i64 n_signals;
   int n_channels, n_times, n_directions, n_rows;
   StopRule rule;
+  bool round_up;           // whether the later of a flat top's two middle samples is its extremum
   const Real* x;           // [signal][channel][time]
   const Real* floor;       // [signal]: a remainder that spans no more than this is rounding error
   const Real* directions;  // [direction][channel]

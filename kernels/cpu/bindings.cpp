@@ -12,7 +12,7 @@ namespace gpuemd::cpu {
 namespace {
 
 template <class T, int N> using Array = nb::ndarray<T, nb::ndim<N>, nb::c_contig, nb::device::cpu>;
-using RuleFields = std::tuple<int, int, int, int, double, double>;
+using RuleFields = std::tuple<int, int, int, int, double, double, int>;
 
 // Runs without the GIL, and raises what a signal handler raised meanwhile: Ctrl-C, as a rule.
 template <class Job> void run_interruptibly(const Job& job, int n_threads) {
@@ -30,14 +30,16 @@ template <class Job> void run_interruptibly(const Job& job, int n_threads) {
 
 template <class Real>
 void sift(Array<const Real, 3> x, Array<const Real, 1> floor, Array<const Real, 2> directions,
-          RuleFields fields, Array<Real, 4> imfs, Array<Real, 3> residue, Array<i64, 1> n_imfs,
-          Array<i64, 1> n_sifts, Array<bool, 1> converged, bool is_zeroed, int n_threads) {
+          RuleFields fields, bool round_up, Array<Real, 4> imfs, Array<Real, 3> residue,
+          Array<i64, 1> n_imfs, Array<i64, 1> n_sifts, Array<bool, 1> converged, bool is_zeroed,
+          int n_threads) {
   const StopRule rule = std::apply([](auto... field) { return StopRule{field...}; }, fields);
-  run_interruptibly(Sifting<Real>{i64(x.shape(0)), int(x.shape(1)), int(x.shape(2)),
-                                  int(directions.shape(0)), int(imfs.shape(0)), rule, x.data(),
-                                  floor.data(), directions.data(), imfs.data(), residue.data(),
-                                  n_imfs.data(), n_sifts.data(), converged.data(), is_zeroed},
-                    n_threads);
+  run_interruptibly(
+      Sifting<Real>{i64(x.shape(0)), int(x.shape(1)), int(x.shape(2)), int(directions.shape(0)),
+                    int(imfs.shape(0)), rule, round_up, x.data(), floor.data(), directions.data(),
+                    imfs.data(), residue.data(), n_imfs.data(), n_sifts.data(), converged.data(),
+                    is_zeroed},
+      n_threads);
 }
 
 template <class Real>

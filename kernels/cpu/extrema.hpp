@@ -34,7 +34,7 @@ class Extrema {
 
   bool has_envelopes() const { return count >= kMinExtrema; }
 
-  void find(const Steps* steps, int n_words) {
+  void find(const Steps* steps, int n_words, bool round_up) {
     upper.at = storage_.get() + kMirrored;
     lower.at = upper.at + capacity_;
     int *maxima = upper.at, *minima = lower.at;
@@ -45,8 +45,8 @@ class Extrema {
       const u32 after_flat = ~(after_rise | after_fall | u32(word == 0));
       if (after_flat & (here.rise | here.fall)) {  // which may end a flat top
         const Turns turns = turns_in_word(steps, word);
-        maxima = append_extrema(maxima, turns.down, word, steps);
-        minima = append_extrema(minima, turns.up, word, steps);
+        maxima = append_extrema(maxima, turns.down, word, steps, round_up);
+        minima = append_extrema(minima, turns.up, word, steps, round_up);
       } else {
         maxima = append_turns(maxima, after_rise & here.fall, word);
         minima = append_turns(minima, after_fall & here.rise, word);

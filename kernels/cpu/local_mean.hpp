@@ -68,7 +68,7 @@ template <class Real> class Demodulator {
       }
       steps_[word] = found;
     }
-    extrema_.find(steps_.data(), int(steps_.size()));
+    extrema_.find(steps_.data(), int(steps_.size()), /*round_up=*/false);
     return extrema_.has_envelopes();
   }
 

@@ -19,7 +19,7 @@ template <class Real, class V> class Sifter {
         candidate_(job.n_channels, job.n_times),
         mean_(job.n_channels, job.n_times),
         projections_(job.directions, job.n_directions, job.n_channels, job.n_times,
-                     rule_.kind == kSNumber),
+                     counts_crossings()),
         streaks_(job.n_directions),
         scores_(Tile::count(job.n_times)) {
     for (int k = 0; k < job.n_directions; ++k) extrema_.emplace_back(job.n_times);
@@ -60,8 +60,8 @@ template <class Real, class V> class Sifter {
     for (int n = 0;;) {
       team_.check();
       if (rule_.kind == kSNumber && has_settled()) return n;
-      const bool goes_on = compute_mean();
-      if (!goes_on) return n;
+      const bool is_large = compute_mean();
+      if (!is_large && (!rule_.needs_balance || has_balance())) return n;
       for_tiles([&](Tile tile, int, int) { candidate_.subtract(mean_, tile); });
       if (++n == rule_.max_sifts || !find_knots(false, false)) return n;
     }
@@ -72,8 +72,8 @@ template <class Real, class V> class Sifter {
     for_tiles([&](Tile tile, int, int) { projections_.update(candidate_, tile, as_recorded); });
     team_.for_each(job_.n_directions, [&](i64 k, int) {
       Extrema& extrema = extrema_[k];
-      extrema.find(projections_.steps(k), projections_.n_words);
-      if (rule_.kind == kSNumber)
+      extrema.find(projections_.steps(k), projections_.n_words, job_.round_up);
+      if (counts_crossings())
         streaks_[k].update(extrema.count, projections_.count_crossings(k, job_.n_times),
                            first_sift);
       if (extrema.has_envelopes())
@@ -89,7 +89,16 @@ template <class Real, class V> class Sifter {
     return false;
   }
 
-  // False if Rilling's rule takes the candidate for an IMF.
+  bool counts_crossings() const { return rule_.kind == kSNumber || rule_.needs_balance; }
+
+  bool has_balance() const {
+    for (int k = 0; k < job_.n_directions; ++k)
+      if (extrema_[k].has_envelopes() && is_balanced(streaks_[k].extrema, streaks_[k].crossings))
+        return true;
+    return false;
+  }
+
+  // False if the mean is small enough for Rilling's rule.
   bool compute_mean() {
     if constexpr (kOneChannel) {
       return fails_rule([&](Tile tile, int, Envelopes& envelopes) {

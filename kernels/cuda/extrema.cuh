@@ -37,7 +37,7 @@ GPUEMD_INLINE PieceWord index_word(const Knots& knots, const int* list, int word
 
 // A block for each direction of the pass; each thread takes a run of words.
 extern "C" __global__ void __launch_bounds__(kMaxKnotThreads, 1)
-    find_knots(Shape shape, const int* active, State* states, const Real* candidates,
+    find_knots(Shape shape, int round_up, const int* active, State* states, const Real* candidates,
                const Real* directions, const Steps* all_steps, const u32* all_signs,
                Streak* streaks, int* n_knots, int* all_positions, int* all_sources,
                PieceWord* pieces) {
@@ -76,6 +76,7 @@ extern "C" __global__ void __launch_bounds__(kMaxKnotThreads, 1)
     if (n_extrema >= kMinExtrema) {
       atomicAdd(&state.n_envelopes, 2);
       atomicMax(&state.longest_streak, streak.length);
+      if (is_balanced(n_extrema, total.crossings)) atomicMax(&state.has_balance, 1);
       start = atomicAdd(&n_knots[signal], n_extrema + 4 * kMirrored);
     }
   }
@@ -92,8 +93,8 @@ extern "C" __global__ void __launch_bounds__(kMaxKnotThreads, 1)
   int *next_maximum = maxima + before.maxima, *next_minimum = minima + before.minima;
   for (int word = first_word; word < end_word; ++word) {
     const Turns turns = turns_in_word(steps, word);
-    next_maximum = append_extrema(next_maximum, turns.down, word, steps);
-    next_minimum = append_extrema(next_minimum, turns.up, word, steps);
+    next_maximum = append_extrema(next_maximum, turns.down, word, steps, round_up);
+    next_minimum = append_extrema(next_minimum, turns.up, word, steps, round_up);
   }
   __syncthreads();
 

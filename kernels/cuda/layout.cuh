@@ -52,7 +52,7 @@ struct State {
   int is_done, n_imfs, n_sifts, is_unsettled;
   int sifts_of_imf;
   // Gathered during a step with integer atomics, whose result does not depend on their order.
-  int varies, n_envelopes, longest_streak, n_failures;
+  int varies, n_envelopes, longest_streak, has_balance, n_failures;
 };
 
 // What `apply` is to do to a signal.

@@ -30,8 +30,10 @@ extern "C" __global__ void __launch_bounds__(kThreads)
 }
 
 GPUEMD_INLINE bool is_imf(const StopRule& rule, const State& state) {
-  return state.n_envelopes == 0 || (rule.kind == kRilling && state.n_failures <= rule.allowed) ||
-         (rule.kind == kSNumber && state.longest_streak >= rule.s_number);
+  if (state.n_envelopes == 0) return true;
+  if (rule.kind == kRilling)
+    return state.n_failures <= rule.allowed && (!rule.needs_balance || state.has_balance);
+  return rule.kind == kSNumber && state.longest_streak >= rule.s_number;
 }
 
 // A thread for each signal.
@@ -54,7 +56,7 @@ extern "C" __global__ void __launch_bounds__(kThreads)
       state.is_done = state.n_imfs == shape.n_rows;
     }
   }
-  state.varies = state.n_envelopes = state.longest_streak = state.n_failures = 0;
+  state.varies = state.n_envelopes = state.longest_streak = state.has_balance = state.n_failures = 0;
   states[active[i]] = state, actions[active[i]] = action;
 }
 

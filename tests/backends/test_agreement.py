@@ -15,6 +15,8 @@ from gpuemd.backends.threefry import threefry
 from tests.support.signals import METHODS, assert_close, assert_same, eeg_like, input_for, total
 
 RULES = [gpuemd.Rilling(0.1, 0.8, 0.1), gpuemd.SNumber(2), gpuemd.FixedSifts(3)]
+# So loose that the count of zero crossings decides.
+RULES += [gpuemd.Rilling(0.5, 5, 0.3, crossings=True)]
 ONE_SIFT = {"stop": gpuemd.FixedSifts(1), "max_imfs": 1}
 
 
@@ -39,13 +41,14 @@ def test_float32_is_close_and_sums_to_the_signal(fast_backend, name):
 
 
 @pytest.mark.parametrize("n_channels", [1, 3])
+@pytest.mark.parametrize("plateau", ["down", "up"])
 @given(runs=st.lists(st.tuples(st.integers(-3, 3), st.integers(1, 40)), min_size=1, max_size=30))
-def test_one_sift_agrees_on_any_plateaus_and_ends(fast_backend, n_channels, runs):
+def test_one_sift_agrees_on_any_plateaus_and_ends(fast_backend, n_channels, plateau, runs):
     """Few levels and long runs reach every case of the extrema rule and of mirroring."""
     series = np.resize(np.repeat(*np.transpose(runs)), 130).astype(float)
     x = np.stack([series, series[::-1], series**2])[:n_channels]
-    result = gpuemd.memd(x, n_directions=6, backend=fast_backend, **ONE_SIFT)
-    expected = gpuemd.memd(x, n_directions=6, backend="numpy", **ONE_SIFT)
+    options = {"n_directions": 6, "plateau": plateau, **ONE_SIFT}
+    result, expected = (gpuemd.memd(x, backend=b, **options) for b in (fast_backend, "numpy"))
     assert result.n_imfs == expected.n_imfs
     assert_close(result.residue, expected.residue, 1e-12, scale=max(9, abs(expected.residue).max()))
 

@@ -1,12 +1,27 @@
 """Inputs on which other EMD packages fail their users: every method, on every backend."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
 import gpuemd
-from tests.support.signals import assert_close, assert_same, eeg_like, input_for, total
+from tests.support.signals import ALL_METHODS, assert_close, assert_same, eeg_like, input_for, total
 
 X = eeg_like(2, 96)
+
+
+@pytest.fixture(params=ALL_METHODS)
+def name(request):
+    return request.param
+
+
+@pytest.fixture
+def decompose(name, backend):
+    """Every method on every backend, as a function of an array (..., 2, time)."""
+    if name.endswith("lmd") and backend == "cupy":
+        pytest.skip("LMD has no CUDA kernels")
+    return lambda x, **options: ALL_METHODS[name](input_for(name, x), backend=backend, **options)
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [("float64", 1e-9), ("float32", 1e-3)])
@@ -33,6 +48,13 @@ def test_int16_samples_beyond_position_32767(backend):
     assert_close(result.imfs[0], x, 1e-3)
 
 
+def test_every_method_takes_long_int16_signals(name):
+    x = np.round(3000 * np.sin([[0.05], [0.3]] * np.arange(40_000))).astype(np.int16)
+    options = {"max_imfs": 1} | ({} if name.endswith("lmd") else {"stop": gpuemd.FixedSifts(1)})
+    found, expected = (ALL_METHODS[name](input_for(name, a), **options) for a in (x, 1.0 * x))
+    assert_same(found, expected)
+
+
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 def test_knots_stay_exact_in_a_long_signal(backend, dtype):
     """The end of a long signal is sifted as it would be alone."""
@@ -40,6 +62,14 @@ def test_knots_stay_exact_in_a_long_signal(backend, dtype):
     options = {"max_imfs": 1, "stop": gpuemd.FixedSifts(1), "backend": backend, "dtype": dtype}
     whole, end = gpuemd.emd(x, **options), gpuemd.emd(x[-1000:], **options)
     assert_close(whole.imfs[0, -500:], end.imfs[0, -500:], 100 * np.finfo(dtype).eps)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+def test_no_method_takes_a_value_that_is_not_finite(name, value):
+    x = input_for(name, X).copy()
+    x[..., 17] = value
+    with pytest.raises(ValueError, match="sample 17; every value must be finite"):
+        ALL_METHODS[name](x)
 
 
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
@@ -58,7 +88,8 @@ def test_a_value_that_is_not_finite_is_named(backend, value):
     ids=["quantised", "clipped", "square"],
 )
 def test_plateaus(decompose, name, x):
-    result = decompose(x, max_imfs=3, stop=gpuemd.FixedSifts(3))
+    options = {} if name.endswith("lmd") else {"stop": gpuemd.FixedSifts(3)}
+    result = decompose(x, max_imfs=3, **options)
     assert np.all(result.n_imfs > 0)
     assert_close(total(result), input_for(name, x), 1e-12)
 
@@ -76,6 +107,10 @@ def test_a_square_wave_is_one_imf(backend):
 )
 def test_signals_that_do_not_oscillate_have_no_imfs(decompose, name, series):
     x = np.array([series, series], float)
+    if name == "st_memd" and len(series) < 3:
+        with pytest.raises(ValueError, match="embedding_dim x lag is 3, and the signal has only"):
+            decompose(x)
+        return
     result = decompose(x)
     assert not np.any(result.n_imfs)
     assert not np.any(result.imfs)
@@ -95,7 +130,9 @@ def test_a_flat_signal_leaves_the_rest_of_its_batch_alone(decompose):
     assert not np.any(batch.imfs[1])
 
 
-@pytest.mark.parametrize("method", [gpuemd.memd, gpuemd.na_memd])
+@pytest.mark.parametrize(
+    "method", [gpuemd.memd, gpuemd.na_memd, partial(gpuemd.st_memd, embedding_dim=3)]
+)
 @pytest.mark.parametrize("standardize", [False, True])
 def test_a_dead_channel_has_zero_rows(backend, method, standardize):
     x = np.vstack([1e-12 * X, np.full(96, 7.0)])

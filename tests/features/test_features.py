@@ -32,6 +32,21 @@ def test_a_tone_and_a_chirp_in_hz(method):
     assert np.median(np.abs(found.frequency - [10 + 0 * T, 5 + 4 * T]), axis=1).max() < 0.05
 
 
+@pytest.mark.parametrize(
+    ("method", "amplitude_error", "median_hz_error"),
+    [("hilbert", 0.092, 0.31), ("normalized", 0.006, 0.15), ("quadrature", 0.006, 0.04)],
+)
+def test_only_normalising_follows_a_wave_that_is_not_a_sine(
+    method, amplitude_error, median_hz_error
+):
+    t = np.arange(2048) / 256
+    envelope, angle = 1 + 0.5 * np.cos(2 * np.pi * t), 20 * np.pi * t
+    found = f.instantaneous(envelope * np.cos(angle + 0.3 * np.sin(angle)), 256, method)
+    errors = np.abs([found.amplitude - envelope, found.frequency - 10 - 3 * np.cos(angle)])
+    assert errors[0, 200:-200].max() == pytest.approx(amplitude_error, abs=0.001)
+    assert np.median(errors[1, 200:-200]) == pytest.approx(median_hz_error, abs=0.01)
+
+
 def test_energies_add_in_a_bin_and_the_rest_is_accounted_for():
     spectrum = f.hilbert_spectrum([2 * tone(10), 3 * tone(10, 2), tone(60)], 256, max_frequency=40)
     assert_close(spectrum.values[10], np.full(1024, 13), 1e-9)
@@ -164,6 +179,7 @@ def everything(x):
         f.ssvep_response(x, 100, [13]),
         f.synchrony_spectrogram(a, b, 100).values,
         f.s_estimator(f.synchrony_matrix(x, 100, BANDS)),
+        f.phase_locking_value(a, b),
         f.asymmetry_matrix(x, 100, BANDS),
         f.periodogram_asymmetry(a, b, 100),
         f.intrinsic_correlation(x),

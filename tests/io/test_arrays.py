@@ -46,7 +46,7 @@ def test_zarr_reads_it_back_and_would_write_the_same(dtype, data):
             attributes={"units": "µV"},
             config={"write_empty_chunks": True},
         )
-        expected[...] = values
+        expected[...] = values.copy(order="C")  # Zarr would write text in the order of its memory
         metadata = ({"dimension_names": ()} | a.metadata.to_dict() for a in (found, expected))
         np.testing.assert_equal(*metadata)
         assert chunk_files(ours / "x") == chunk_files(theirs)

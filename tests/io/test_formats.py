@@ -216,7 +216,7 @@ def test_eeglab_files_of_version_7_3(tmp_path):
     assert_close(found.data, X * 1e-6, 1e-6)
 
 
-@pytest.mark.parametrize("pattern", ["*/*.gdf", "*/test.edf", "*/*.bdf", "*/*.fif"])
+@pytest.mark.parametrize("pattern", ["*/*.gdf", "*/test.edf", "*/test_*.bdf", "*/*.fif"])
 def test_upper_case_extensions(real_data, tmp_path, pattern):
     [path] = real_data.glob(pattern)
     shutil.copytree(path.parent, tmp_path, dirs_exist_ok=True)
@@ -307,7 +307,9 @@ def test_real_text_exports(real_data, name, n_channels, sfreq, labels):
     assert np.array_equal(found.data, expected.T)
 
 
-@pytest.mark.parametrize("pattern", ["*/*.gdf", "*/test.edf", "*/*.bdf", "*/*.vhdr", "*/*.fif"])
+@pytest.mark.parametrize(
+    "pattern", ["*/*.gdf", "*/test.edf", "*/test_*.bdf", "*/test.vhdr", "*/*.fif"]
+)
 def test_real_files_as_mne_reads_them(real_data, pattern):
     [path] = real_data.glob(pattern)
     with mne.use_log_level("error"):

@@ -1,6 +1,7 @@
 """The report, the plots and the exported files."""
 
 import io
+import itertools
 import re
 import shutil
 
@@ -8,6 +9,8 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
+from matplotlib.image import imread
 from scipy.io import loadmat
 
 import gpuemd
@@ -89,8 +92,69 @@ def test_plots_draw_their_data():
         "patterns": report.plot_patterns(np.eye(4)[:2], ["C3..", "c4", "Fcz.", "PZ"]),
     }
     for figure in figures.values():
-        figure.savefig(io.BytesIO())
+        image = io.BytesIO()
+        figure.savefig(image)
+        image.seek(0)
+        assert imread(image)[..., :3].std() > 0.05  # not a blank page
+
+    def drawn(name):
+        return figures[name].axes[0].collections[0].get_array().filled(np.nan)
+
+    relative = np.maximum(spectrum.values / spectrum.values.max(), 1e-4)
+    np.testing.assert_allclose(10 ** (drawn("hilbert") / 10), relative)
+    assert np.array_equal(drawn("synchrony"), features.synchrony_spectrogram(*imfs, 100).values)
+    np.testing.assert_array_equal(drawn("erd"), features.erd(spectrum.values, times, (0, 1)))
+    # Pattern 1 is C3 alone, on the left of the head, and pattern 2 is C4.
+    for panel, side in zip(figures["patterns"].axes, (-1, 1), strict=True):
+        scalp = panel.images[0].get_array().filled(np.nan)
+        assert np.sign(np.unravel_index(np.nanargmax(scalp), scalp.shape)[1] - 32) == side
     assert np.array_equal(figures["imfs"].axes[2].lines[0].get_ydata(), imfs[0, 1])
     assert [bar.get_height() for bar in figures["asymmetry"].axes[0].patches] == ratios.tolist()
     with pytest.raises(ValueError, match=r"\(imf, time\), got shape"):
         report.plot_imfs(imfs, 100)
+
+
+def test_the_spectrum_of_each_imf_peaks_at_its_tone():
+    tones = np.sin(2 * np.pi * np.outer([30, 5], np.arange(400) / 100)) * [[1], [10]]
+    lines = report.plot_imf_spectra(tones, 100).axes[0].lines
+    peaks = [line.get_xydata()[line.get_ydata().argmax()] for line in lines]
+    np.testing.assert_allclose(peaks, [[30, -20], [5, 0]], atol=1e-9)
+
+
+def sweep_scores():
+    rows = itertools.product(["S1", "S2"], [0.1, 0.2], [0, 1])
+    table = pd.DataFrame(rows, columns=["subject", "noise_std", "seed"])
+    return table.assign(pipeline="p", accuracy=np.arange(8) / 8, chance_limit=0.6)
+
+
+def test_every_point_of_a_sweep_has_its_own_bars():
+    plain = pd.DataFrame({"subject": ["S1"], "pipeline": "q", "accuracy": 1, "chance_limit": 0.6})
+    figure = report.plot_accuracy(pd.concat([sweep_scores(), plain]))
+    names = [text.get_text() for text in figure.legends[0].texts]
+    heights = dict(
+        zip(names, (bars.datavalues for bars in figure.axes[0].containers), strict=False)
+    )
+    assert heights["p, noise_std=0.2, seed=1"].tolist() == [37.5, 87.5]
+    assert (len(heights), heights["q"][0]) == (5, 100)
+
+
+def test_data_sets_are_apart_and_rows_that_look_alike_are_refused():
+    one = sweep_scores().query("seed == 0 and noise_std == 0.1")
+    both = pd.concat([one.assign(dataset="a"), one.assign(dataset="b", accuracy=1.0)])
+    assert report.plot_accuracy(both).axes[0].containers[0].datavalues.tolist() == [0, 50, 100, 100]
+    with pytest.raises(ValueError, match="several rows for S1"):
+        report.plot_accuracy(both.drop(columns="dataset"))
+
+
+def test_a_heat_map_says_what_it_averages():
+    panel = report.plot_sweep(sweep_scores(), "noise_std").axes[0]
+    assert panel.images[0].get_array().tolist() == [[2.5 / 8, 4.5 / 8]]
+    assert panel.get_title("left") == "Mean over subject, seed"
+
+
+@pytest.mark.parametrize("plot", ["plot_hilbert_spectrum", "plot_synchrony"])
+def test_maps_have_the_trials_own_times(plot):
+    spectrum, plot = features.hilbert_spectrum(eeg_like(2, 500), 100), getattr(report, plot)
+    labels = {"frequency": spectrum.frequencies, "time": np.arange(-100, 400) / 100}
+    for figure in (plot(spectrum, 100, start=-1), plot(xr.DataArray(spectrum.values, labels), 100)):
+        assert figure.axes[0].get_xlim() == pytest.approx((-1.005, 3.995))

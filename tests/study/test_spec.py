@@ -2,7 +2,7 @@ import pytest
 
 from gpuemd.study.plan import make_plan
 from gpuemd.study.spec import load_study
-from tests.support.studies import STUDY, parse, write_edf
+from tests.support.studies import DATA, STUDY, parse, write_edf
 
 
 @pytest.mark.parametrize(
@@ -66,7 +66,8 @@ def test_another_sampling_rate_is_named_or_resampled(data):
 
 
 def test_a_trial_past_the_end_is_left_out_by_name(data):
-    plan = make_plan(parse(STUDY.replace("1.0]", "3.5]")), data)
+    study = DATA.replace("1.0]", "3.5]") + "[pipelines.p]\nbandpass = [8, 30]"
+    plan = make_plan(parse(study), data)
     assert "'T2' at 23 s runs past the data" in plan.notes[0]
     assert len(list(plan.subjects[0][1].cuts())) == 11
 

@@ -36,9 +36,9 @@ class _Program:
     def __init__(self, command):
         self._command = command
 
-    def sift(self, x, floor, directions, rule, imfs, *rest):
+    def sift(self, x, floor, directions, rule, round_up, imfs, *rest):
         *outputs, _, n_threads = rest
-        header = struct.pack("5q4i2d", *x.shape, len(directions), len(imfs), *rule)
+        header = struct.pack("5q4i2diq", *x.shape, len(directions), len(imfs), *rule, round_up)
         self._call("sift", header, [x, floor, directions], [imfs, *outputs], n_threads)
 
     def demodulate(self, floor, tolerance, max_iterations, *rest):

@@ -28,11 +28,12 @@ template <class Real> void sift(int n_threads, Cancellation& cancellation) {
   const size_t n = next<i64>(), channels = next<i64>(), times = next<i64>();
   const size_t n_directions = next<i64>(), rows = next<i64>(), size = n * channels * times;
   const StopRule rule = next<StopRule>();
+  const bool round_up = next<i64>();
   Buffer<Real> x{size}, floor{n}, directions{n_directions * channels};
   Buffer<Real> imfs{rows * size}, residue{size};
   Buffer<i64> n_imfs{n}, n_sifts{n};
   Buffer<bool> converged{n};
-  run(Sifting<Real>{i64(n), int(channels), int(times), int(n_directions), int(rows), rule,
+  run(Sifting<Real>{i64(n), int(channels), int(times), int(n_directions), int(rows), rule, round_up,
                     x.read().get(), floor.read().get(), directions.read().get(), imfs.get(),
                     residue.get(), n_imfs.get(), n_sifts.get(), converged.get(), false},
       n_threads, cancellation);

@@ -17,6 +17,13 @@ METHODS = {
     "na_memd": partial(gpuemd.na_memd, n_noise_channels=1, **FEW),
 }
 
+# With the methods that do not sift the signal as it is.
+ALL_METHODS = METHODS | {
+    "st_memd": partial(gpuemd.st_memd, embedding_dim=3, **FEW),
+    "lmd": gpuemd.lmd,
+    "complex_lmd": gpuemd.complex_lmd,
+}
+
 
 def eeg_like(*shape, seed=0):
     """Noise with falling power, and a rhythm."""
@@ -28,7 +35,7 @@ def eeg_like(*shape, seed=0):
 
 def input_for(name, x):
     """`x` (..., 2, time) as the method takes it."""
-    return x[..., 0, :] + 1j * x[..., 1, :] if name == "bemd" else x
+    return x[..., 0, :] + 1j * x[..., 1, :] if name in ("bemd", "complex_lmd") else x
 
 
 def total(result):

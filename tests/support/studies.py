@@ -6,9 +6,11 @@ import tomllib
 from pathlib import Path
 
 import edfio
+import mne
 import numpy as np
 import xarray as xr
 
+from gpuemd.io.contents import Contents
 from gpuemd.io.store import Store
 from gpuemd.study.plan import make_plan
 from gpuemd.study.runner import prepare
@@ -102,3 +104,20 @@ def assert_same_stores(first, second):
     assert len(trees[0].leaves) > 1
     for node in trees[0].leaves:
         xr.testing.assert_equal(node.to_dataset(), trees[1][node.path].to_dataset())
+
+
+def write_fif(path, x, cues, sfreq=100, types="eeg", bads=(), first_sample=0):
+    """`cues` are annotations: (onset, label), or (onset, label, duration)."""
+    names = ["C3", "C4", "Cz", "Pz", "Fp1", "Oz"][: len(x)]
+    raw = mne.io.RawArray(x, mne.create_info(names, sfreq, types), first_sample, verbose="error")
+    raw.info["bads"] = list(bads)
+    rows = [(*cue, 0)[:3] for cue in cues]
+    onsets, labels, durations = zip(*rows, strict=True)
+    raw.set_annotations(mne.Annotations(onsets, durations, labels))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    raw.save(path, fmt="double", overwrite=True, verbose="error")
+    return raw
+
+
+def contents_of(out):
+    return Contents.of(Store.open(out))

@@ -17,10 +17,10 @@ from gpuemd.backends.stop import RILLING, rule_fields
 THREADS, MAX_KNOT_THREADS, SPLINE_THREADS = 128, 256, 256
 CHANNEL_GROUP, DIRECTION_GROUP, WORD = 16, 8, 32
 KNOTS_PER_BLOCK = {4: 222, 8: 190}  # by the size of a value
-STATE_FIELDS = 9
+STATE_FIELDS = 10
 
 _SHAPE = np.dtype(",".join(["i4"] * 9))
-_RULE = np.dtype("i4,i4,i4,i4,f8,f8")
+_RULE = np.dtype("i4,i4,i4,i4,f8,f8,i4", align=True)
 
 # The bends of one signal may take this much; beyond it, the directions go in several passes.
 PASS_BYTES = 256 * 2**20
@@ -89,6 +89,7 @@ class DeviceSifter:
         self._cupy, self._launch = cupy, launch
         self.layout = Layout(x.shape[1], x.shape[2], len(sifting.directions), x.dtype)
         self._rule = rule_fields(sifting.stop, x.shape[2])
+        self._round_up = np.int32(sifting.round_up)
         self._directions = cupy.asarray(np.ascontiguousarray(sifting.directions, x.dtype))
         self._floors = cupy.asarray(np.ascontiguousarray(floor, x.dtype))
         self.candidates, self.remainders = x.copy(order="C"), x.copy(order="C")
@@ -132,8 +133,8 @@ class DeviceSifter:
             shape = self._shape(n, first)
             s["n_knots"].fill(0)
             launch("find_knots", n * self._pass_size(first), knot_threads,
-                   shape, active, states, x, *projections, s["streaks"], s["n_knots"], *knots,
-                   s["pieces"])
+                   shape, self._round_up, active, states, x, *projections, s["streaks"],
+                   s["n_knots"], *knots, s["pieces"])
             launch("solve_splines", n * knot_blocks * channel_groups, SPLINE_THREADS,
                    shape, active, x, s["n_knots"], *knots, s["bends"])
             launch("add_means", n * time_blocks * channel_groups, THREADS,

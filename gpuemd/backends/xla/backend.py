@@ -98,7 +98,11 @@ class JaxBackend(Backend):
             "remainder": jnp.pad(x, ((0, size - len(x)), (0, 0), (0, 0))) if size > len(x) else x,
             "floor": np.pad(floor, (0, size - len(x)), constant_values=np.inf).astype(x.dtype),
             "blocks": blocks,
-            "rule": RuleFields._make([*map(np.int32, rule[:4]), *map(x.dtype.type, rule[4:])]),
+            "rule": RuleFields._make(
+                x.dtype.type(value) if isinstance(value, float) else np.int32(value)
+                for value in rule
+            ),
+            "round_up": np.int32(sifting.round_up),
             "as_recorded": np.True_,
             "n_at_once": min(size, self._at_once(blocks, x.shape[-1])),
         }

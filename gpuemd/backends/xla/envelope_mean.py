@@ -30,14 +30,14 @@ def slot_counts(n_times: int) -> list[int]:
     return counts
 
 
-def sum_over_directions(x: Array, blocks: Array, as_recorded: Array) -> Sums:
+def sum_over_directions(x: Array, blocks: Array, as_recorded: Array, round_up: Array) -> Sums:
     """`blocks` is (block, direction, channel); going block by block bounds the memory."""
     lengths = slot_counts(x.shape[1])
     branches = [jax.vmap(partial(_sum_block, n_slots=n)) for n in lengths]
 
     def add_block(sums: Pair, directions: Array) -> tuple[Pair, Pair]:
         p = lax.cond(as_recorded, _project_in_order, _project, x, directions)
-        knots = jax.vmap(jax.vmap(find_knots))(p)
+        knots = jax.vmap(jax.vmap(partial(find_knots, round_up=round_up)))(p)
         needed = knots.n_extrema.max() + 2 * MIRRORED
         branch = jnp.sum(jnp.array(lengths, jnp.int32) < needed, dtype=jnp.int32)
         envelopes, distances = lax.switch(branch, branches, x, knots)

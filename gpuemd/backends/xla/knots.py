@@ -24,9 +24,9 @@ def slot_capacity(n_times: int) -> int:
     return n_times // 2 + 2 * MIRRORED
 
 
-def find_knots(p: Array) -> Knots:
+def find_knots(p: Array, round_up: Array) -> Knots:
     last, n_slots = len(p) - 1, slot_capacity(len(p))
-    extrema, count = find_extrema(p, n_slots)
+    extrema, count = find_extrema(p, n_slots, round_up)
 
     # The three of each kind that are nearest to an end, the last repeated where there are fewer.
     nearest = jnp.minimum(jnp.arange(3, dtype=jnp.int32)[None], jnp.maximum(count - 1, 0))
@@ -51,7 +51,7 @@ def find_knots(p: Array) -> Knots:
     return Knots(at, source, piece, count[:, 0])
 
 
-def find_extrema(p: Array, n_slots: int) -> tuple[Array, Array]:
+def find_extrema(p: Array, n_slots: int, round_up: Array | int = 0) -> tuple[Array, Array]:
     """Maxima and minima, from slot MIRRORED on, and their counts as a column."""
     rise, fall = p[1:] > p[:-1], p[1:] < p[:-1]
     step = jnp.arange(len(rise), dtype=jnp.int32)
@@ -61,7 +61,7 @@ def find_extrema(p: Array, n_slots: int) -> tuple[Array, Array]:
     rose = (before & 1) == 1
     is_turn = jnp.stack([fall & rose, rise & ~rose & (before >= 0)])
     rank = lax.cumsum(is_turn.astype(jnp.int32), axis=1)
-    middle = jnp.where(is_turn, ((before >> 1) + 1 + step)[None] >> 1, 0)
+    middle = jnp.where(is_turn, ((before >> 1) + 1 + step + round_up)[None] >> 1, 0)
     slots = jnp.where(is_turn, rank + MIRRORED - 1, n_slots)
     return _scatter_add(slots, middle, n_slots), rank[:, -1:]
 

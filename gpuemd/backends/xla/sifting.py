@@ -35,6 +35,7 @@ def next_imf(
     blocks: Array,
     rule: RuleFields,
     as_recorded: Array,
+    round_up: Array,
     n_at_once: int,
 ) -> tuple[Array, Array, Array, Array]:
     """The IMF, what it leaves, whether there is one, and its sifts."""
@@ -45,11 +46,13 @@ def next_imf(
 
     def turn(state: State) -> State:
         if n_at_once == len(x):
-            return _sift(state, blocks, rule, as_recorded)
+            return _sift(state, blocks, rule, as_recorded, round_up)
         # Those with the most extrema go together, so that the others get short knot lists.
         priority = jnp.where(state.is_sifting, state.counts[..., 0].max(axis=1), -1)
         chosen = lax.top_k(priority, n_at_once)[1]
-        sifted = _sift(jax.tree.map(lambda a: a[chosen], state), blocks, rule, as_recorded)
+        sifted = _sift(
+            jax.tree.map(lambda a: a[chosen], state), blocks, rule, as_recorded, round_up
+        )
         return jax.tree.map(lambda a, b: a.at[chosen].set(b, unique_indices=True), state, sifted)
 
     end = lax.while_loop(lambda state: state.is_sifting.any(), turn, start)
@@ -57,17 +60,20 @@ def next_imf(
     return imf, remainder - imf, end.has_imf, end.n_sifts
 
 
-def _sift(state: State, blocks: Array, rule: RuleFields, as_recorded: Array) -> State:
+def _sift(
+    state: State, blocks: Array, rule: RuleFields, as_recorded: Array, round_up: Array
+) -> State:
     is_fresh = state.is_sifting & (state.n_sifts == 0)
     # A finished signal that fills up the turn is blanked, and so has no envelopes.
     x = jnp.where(_per_signal(state.is_sifting), state.candidate, 0)
-    sums = sum_over_directions(x, blocks, as_recorded & is_fresh.any())
+    sums = sum_over_directions(x, blocks, as_recorded & is_fresh.any(), round_up)
     is_used = sums.n_extrema >= 3
     n_envelopes = 2 * is_used.sum(axis=1, dtype=jnp.int32)
 
     streak = _streak(state.counts, sums, is_fresh)
     has_settled = jnp.any(is_used & (streak >= rule.s_number), axis=1)
-    is_imf = (rule.kind == RILLING) & _is_small(sums, rule)
+    has_balance = jnp.any(is_used & _is_balanced(sums), axis=1) | (rule.needs_balance == 0)
+    is_imf = (rule.kind == RILLING) & _is_small(sums, rule) & has_balance
     is_imf |= (rule.kind == S_NUMBER) & has_settled
     goes_on = (n_envelopes > 0) & ~is_imf
 
@@ -89,11 +95,14 @@ def _is_small(sums: Sums, rule: RuleFields) -> Array:
     return (n_above <= rule.allowed) & jnp.all(mean <= rule.peak_threshold * amplitude, axis=1)
 
 
+def _is_balanced(sums: Sums) -> Array:
+    return jnp.abs(sums.n_extrema - sums.n_crossings) <= 1
+
+
 def _streak(counts: Array, sums: Sums, is_fresh: Array) -> Array:
     n_extrema, n_crossings, streak = jnp.unstack(counts, axis=-1)
-    is_balanced = jnp.abs(sums.n_extrema - sums.n_crossings) <= 1
     is_unchanged = (sums.n_extrema == n_extrema) & (sums.n_crossings == n_crossings)
-    return jnp.where(is_balanced & is_unchanged & ~is_fresh[:, None], streak + 1, 0)
+    return jnp.where(_is_balanced(sums) & is_unchanged & ~is_fresh[:, None], streak + 1, 0)
 
 
 def _per_signal(values: Array) -> Array:

@@ -10,10 +10,13 @@ from pathlib import Path
 from gpuemd._checks import UserError
 from gpuemd.io.formats import cells
 from gpuemd.io.formats.options import ReadOptions
-from gpuemd.io.recording import Event, Recording
+from gpuemd.io.recording import BadSpan, Event, Recording, marks_bad
 
 _TIMES = ("onset", "time", "sample")
 _LABELS = ("trial_type", "label", "event", "description", "type", "value", "marker", "code")
+
+# An event, and for one that marks data as bad its length in samples.
+_Mark = tuple[Event, float]
 
 
 def with_events_file(recording: Recording, options: ReadOptions) -> Recording:
@@ -27,20 +30,26 @@ def with_events_file(recording: Recording, options: ReadOptions) -> Recording:
         found = path.with_name(re.sub(r"_(i?eeg|meg)\.\w+$", "_events.tsv", path.name))
         if found == path or not found.is_file():
             return recording
-    events = sorted(_read_events(found, recording, options), key=lambda event: event.sample)
-    return replace(recording, events=events, files=(*recording.files, found))
+    marks = sorted(_read_events(found, recording, options), key=lambda mark: mark[0].sample)
+    bad = [BadSpan(at, at + length, label) for (at, label), length in marks if marks_bad(label)]
+    return replace(
+        recording,
+        events=[event for event, _ in marks],
+        bad_spans=(*recording.bad_spans, *bad),
+        files=(*recording.files, found),
+    )
 
 
-def _read_events(path: Path, recording: Recording, options: ReadOptions) -> list[Event]:
+def _read_events(path: Path, recording: Recording, options: ReadOptions) -> list[_Mark]:
     if path.suffix.lower() not in (".fif", ".eve"):
         return list(_read_table(path, recording.sfreq, options))
     import mne
 
     rows = mne.read_events(path, verbose="error")
-    return [Event(int(sample) - recording.first_sample, str(code)) for sample, _, code in rows]
+    return [(Event(int(at) - recording.first_sample, str(code)), 0) for at, _, code in rows]
 
 
-def _read_table(path: Path, sfreq: float, options: ReadOptions) -> Iterator[Event]:
+def _read_table(path: Path, sfreq: float, options: ReadOptions) -> Iterator[_Mark]:
     lines = cells.read_lines(path, options.encoding)
     header_line, delimiter, names = _find_header(path, lines)
     rows = {
@@ -62,7 +71,18 @@ def _read_table(path: Path, sfreq: float, options: ReadOptions) -> Iterator[Even
         if when == "sample" and sample != value:
             remedy = "if a point marks thousands there, give decimal=','"
             raise UserError(f"{path}, line {number}: {text!r} is no whole sample; {remedy}")
-        yield Event(sample, _label(rows[number]))
+        label = _label(rows[number])
+        seconds = _duration(rows[number], f"{path}, line {number}") if marks_bad(label) else 0
+        yield Event(sample, label), round(seconds * sfreq, 2)
+
+
+def _duration(row: dict[str, str], where: str) -> float:
+    text = row.get("duration", "")
+    if text in ("", "n/a"):
+        return 0
+    if not re.fullmatch(r"(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", text):
+        raise UserError(f"{where}: {text!r} is no duration in seconds")
+    return float(text.replace(",", "."))
 
 
 def _label(row: dict[str, str]) -> str:

@@ -6,6 +6,7 @@ import re
 import struct
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,8 @@ from mne.io.constants import FIFF
 
 from gpuemd._checks import UserError
 from gpuemd.io.formats.edf import check_edf
-from gpuemd.io.recording import Event, Recording, from_epochs
+from gpuemd.io.recording import BadSpan, Event, Recording, from_epochs, marks_bad
+from gpuemd.io.sensors import describe_sensors
 
 # Annotations with which MNE and EEGLAB mark a splice.
 _SPLICES = ("EDGE boundary", "boundary")
@@ -45,7 +47,9 @@ def read_with_mne(path: Path) -> Recording:
         files=(path, *companions),
         breaks=tuple(sorted(splices)),
         first_sample=int(raw.first_samp),
+        bad_spans=_bad_spans(raw),
         _load=load,
+        **_about_channels(raw.info, rows),
     )
 
 
@@ -106,8 +110,45 @@ def _from_epochs(path: Path, epochs: Any) -> Recording:
     zeros = [round(-epochs.tmin * sfreq)] * len(epochs)
     data, channels = epochs.get_data(rows, verbose="error"), [epochs.ch_names[i] for i in rows]
     recording = from_epochs(path, list(data), float(sfreq), channels, labels, zeros)
+    recording = replace(
+        recording, _origins=_origins(epochs, data), **_about_channels(epochs.info, rows)
+    )
     samples = path.with_suffix(".fdt")
     return replace(recording, files=(path, samples)) if samples.exists() else recording
+
+
+def _origins(epochs: Any, data: np.ndarray) -> tuple[int, ...]:
+    """Where each epoch began in its recording. Empty if the events are not true sample numbers."""
+    sfreq, n_times = epochs.info["sfreq"], data.shape[-1]
+    # Events keep counting at the recording's rate when epochs are resampled.
+    seconds = epochs.events[:, 0] / np.ravel(getattr(epochs, "_raw_sfreq", sfreq))[0] + epochs.tmin
+    starts = np.rint(seconds * sfreq).astype(int)
+    # Epochs made from an array get the events 0, 1, 2 and so on, which only claim to overlap.
+    for a, b in pairwise(np.argsort(starts)):
+        if (shift := starts[b] - starts[a]) < n_times - 2:
+            early, late = np.diff(data[a, :, shift:]), np.diff(data[b, :, : n_times - shift])
+            is_shared = np.vdot(early, late) > 0.99 * np.linalg.norm(early) * np.linalg.norm(late)
+            return tuple(starts.tolist()) if is_shared else ()
+    return tuple(starts.tolist())
+
+
+def _about_channels(info: Any, rows: list[int]) -> dict[str, Any]:
+    names = [info["ch_names"][i] for i in rows]
+    return {
+        "channel_types": tuple(info.get_channel_types(rows)),
+        "bads": tuple(name for name in names if name in info["bads"]),
+        "_sensors": describe_sensors(info, rows),
+    }
+
+
+def _bad_spans(raw: Any) -> tuple[BadSpan, ...]:
+    """A splice is left out: MNE marks it as bad too, but no trial can cross it in any case."""
+    notes, sfreq = raw.annotations, raw.info["sfreq"]
+    starts = (notes.onset - raw.first_time) * sfreq
+    # Rounding error must not make a span reach into the trial that it borders.
+    ends = np.round([starts, starts + notes.duration * sfreq], 2).tolist()
+    spans = map(BadSpan, *ends, map(str, notes.description))
+    return tuple(span for span in spans if marks_bad(span.label) and span.label != "BAD boundary")
 
 
 def _annotated(raw: Any) -> list[Event]:

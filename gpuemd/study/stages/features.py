@@ -49,8 +49,10 @@ class Features(RootModel[Annotated[list[_AnyFeature], Field(min_length=1)]]):
     def named_imfs(self) -> list[int]:
         return [number for feature in self.root for number in feature.named_imfs]
 
-    def identity(self) -> Any:
-        return [feature.identity() for feature in self.root]
+    @property
+    def pool_trials(self) -> bool:
+        """Whether a trial's values depend on the subject's other trials."""
+        return any(feature.kind == "erd" for feature in self.root)
 
     def measure(self, signals: Signals, by_imf: bool) -> xr.Dataset:
         if by_imf and self.lone_csp:

@@ -11,6 +11,7 @@ import xarray as xr
 from gpuemd import features as f
 from gpuemd._checks import check_option
 from gpuemd.features._common import Band, Bands, bin_centres
+from gpuemd.study.stages import event_related
 from gpuemd.study.stages.signals import Signals
 
 Pairs = list[tuple[str, str]] | None
@@ -104,14 +105,20 @@ def spectrogram(s: Signals, transform: str = "stft", window: float = 0.5) -> xr.
 
 @_kind
 def erd(s: Signals, baseline: Band) -> xr.DataArray:
-    power = f.instantaneous(s.summed(), s.sfreq).amplitude ** 2
-    return _array(s, f.erd(power, s.times, baseline), "channel time")
+    values, divisor = event_related.percent_change(s, baseline)
+    return _array(s, values, "channel time").assign_attrs({event_related.DIVISOR: divisor.tolist()})
 
 
 @_kind
 def ersp(s: Signals, baseline: Band, transform: str = "hilbert") -> xr.DataArray:
-    power = hilbert_spectrum(s) if transform == "hilbert" else spectrogram(s, transform)
-    return power.copy(data=f.ersp(power.data, s.times, baseline))
+    values, frequencies = event_related.decibel_change(s, baseline, transform)
+    return _array(s, values, "channel frequency time", frequency=frequencies)
+
+
+@_kind
+def phase_locking_value(s: Signals, pairs: Pairs = None) -> xr.DataArray:
+    a, b, names = _paired(s, pairs)
+    return _array(s, f.phase_locking_value(a, b), "pair imf", pair=names)
 
 
 @_kind

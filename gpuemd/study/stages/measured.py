@@ -27,18 +27,22 @@ class Measured(Feature):
 
     fitting_keys = frozenset({"n_components"})
 
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_option("kind", self.kind, [*_OTHER_KINDS, *KINDS])
         parameters = inspect.signature(KINDS[self.kind]).parameters
-        for key in self.model_extra or {}:
+        for key in self.options:
             if key not in parameters and "options" not in parameters:
                 raise ValueError(f"{self.kind} has no argument {key!r}{suggest(key, parameters)}")
         return self
 
     def measure(self, signals: Signals) -> xr.DataArray:
         try:
-            return KINDS[self.kind](signals, **(self.model_extra or {}))
+            return KINDS[self.kind](signals, **self.options)
         except TypeError as error:
             raise ValueError(f"features: {error}") from None
 

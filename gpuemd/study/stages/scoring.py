@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,11 +11,18 @@ from pydantic import Field, PositiveInt
 
 from gpuemd._table import Table
 
+# With fewer groups of a label, one of them would decide the score.
+_FEWEST_GROUPS = 3
+
 
 class Classifier(Table):
     kind: Literal["svm", "lda", "logistic"]
     kernel: Literal["rbf", "linear"] = "rbf"
     C: float = Field(1.0, gt=0)
+
+    def unused_keys(self) -> set[str]:
+        unused = {"svm": set(), "lda": {"kernel", "C"}, "logistic": {"kernel"}}[self.kind]
+        return unused & self.model_fields_set
 
     def make(self) -> Any:
         from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -40,41 +48,96 @@ class Evaluate(Table):
     seed: int = Field(0, ge=0, lt=2**32)
     shuffle_labels: bool = False
 
-    def splits(self, y: np.ndarray, epochs: np.ndarray, runs: np.ndarray) -> list[Any]:
+    def unused_keys(self) -> set[str]:
+        unused = set() if self.kind == "repeated_splits" else {"test_size"}
+        if self.kind.startswith("leave_one"):
+            unused |= {"n_splits"} if self.shuffle_labels else {"n_splits", "seed"}
+        return unused & self.model_fields_set
+
+    def labels(self, y: np.ndarray, epochs: np.ndarray, groups: np.ndarray) -> np.ndarray:
+        """The classes to learn: `y`, or a shuffle of it that keeps blocks of one label whole."""
+        if not self.shuffle_labels:
+            return y
+        from gpuemd.decoding.evaluation import class_counts, shuffle_by_group
+
+        is_mixed = np.count_nonzero(class_counts(y, groups), axis=1).max() > 1
+        return shuffle_by_group(y, epochs if is_mixed else groups, self.seed)
+
+    def splits(
+        self, y: np.ndarray, groups: np.ndarray, runs: np.ndarray, n_epochs: int | None = None
+    ) -> list[Any]:
+        """Splits that keep each of `groups` on one side. `test_size` counts `n_epochs`."""
         from sklearn import model_selection as ms
 
-        from gpuemd.decoding.evaluation import split_by_epoch
+        from gpuemd.decoding.evaluation import class_counts, split_by_group
 
+        counts = class_counts(y, groups)
+        strata = counts.argmax(axis=1)
         if self.kind == "leave_one_run_out":
-            return split_by_epoch(ms.LeaveOneGroupOut(), y, epochs, runs)
+            return split_by_group(ms.LeaveOneGroupOut(), strata, groups, runs)
         if self.kind == "leave_one_out":
-            return split_by_epoch(ms.LeaveOneOut(), y, epochs)
+            return split_by_group(ms.LeaveOneOut(), strata, groups)
         n, seed = self.count(0, 0), self.seed
+        # Where groups hold several labels, too few of them may be led by some label.
+        if np.bincount(strata).min() < (n if self.kind == "k_fold" else 2):
+            strata = np.zeros_like(strata)
         if self.kind == "k_fold":
-            return split_by_epoch(ms.StratifiedKFold(n, shuffle=True, random_state=seed), y, epochs)
-        return split_by_epoch(
-            ms.StratifiedShuffleSplit(n, test_size=self.test_size, random_state=seed), y, epochs
-        )
+            splitter = ms.StratifiedKFold(n, shuffle=True, random_state=seed)
+        else:
+            n_test = self._n_tested(len(counts), n_epochs or len(counts))
+            splitter = ms.StratifiedShuffleSplit(n, test_size=n_test, random_state=seed)
+        return split_by_group(splitter, strata, groups)
+
+    def _n_tested(self, n_groups: int, n_epochs: int) -> int:
+        """How many groups each repeated split tests."""
+        if self.test_size < 1:
+            return math.ceil(self.test_size * n_groups)
+        return math.ceil(self.test_size * n_groups / n_epochs)
 
     def count(self, n_epochs: int, n_runs: int) -> int:
         """The number of splits."""
         given = {"repeated_splits": self.n_splits or 100, "k_fold": self.n_splits or 5}
         return (given | {"leave_one_out": n_epochs, "leave_one_run_out": n_runs})[self.kind]
 
-    def check(self, counts: dict[str, int], n_runs: int) -> None:
-        """`counts` has the number of epochs of each label."""
-        n = sum(counts.values())
-        n_test = self.test_size if self.test_size >= 1 else math.ceil(self.test_size * n)
+    def check(
+        self, labels: Sequence[str], epochs: np.ndarray, groups: np.ndarray, runs: np.ndarray
+    ) -> None:
+        """Refuse trials that cannot be split like this. Each argument has an entry for each."""
+        classes, y = np.unique(labels, return_inverse=True)
+        n_epochs, n_groups = len(set(epochs)), len(set(groups))
+        counts = {str(label): len(set(groups[y == i])) for i, label in enumerate(classes)}
+        if n_groups == n_epochs:
+            self._check_counts(counts, n_groups, n_epochs, len(set(runs)), "trials")
+            return
+        try:
+            if min(counts.values()) < (2 if self.kind == "leave_one_run_out" else _FEWEST_GROUPS):
+                raise ValueError(f"too few groups hold each label, {counts}")
+            self._check_counts(counts, n_groups, n_epochs, len(set(runs)), "groups")
+            splits = self.splits(y, groups, runs, n_epochs)
+            if any(len(set(y[train])) < len(classes) for train, _ in splits):
+                raise ValueError("some split has no training trial of one of the labels")
+        except ValueError as error:
+            raise ValueError(
+                f"trials that share samples must stay on one side of a split, and the {n_epochs} "
+                f"trials overlap so much that they form only {n_groups} such "
+                f"group{'s' * (n_groups > 1)}: {error}. Shorten the window so that trials do not "
+                "overlap."
+            ) from None
+
+    def _check_counts(
+        self, counts: dict[str, int], n_groups: int, n_epochs: int, n_runs: int, what: str
+    ) -> None:
+        n_test = self._n_tested(n_groups, n_epochs)
         if len(counts) < 2 or min(counts.values()) < 2:
-            raise ValueError(f"a classifier needs two trials of each of two labels, got {counts}")
-        if self.kind == "repeated_splits" and min(n_test, n - n_test) < len(counts):
+            raise ValueError(f"a classifier needs two {what} of each of two labels, got {counts}")
+        if self.kind == "repeated_splits" and min(n_test, n_groups - n_test) < len(counts):
             raise ValueError(
-                f"evaluate.test_size = {self.test_size} leaves too few of the {n} trials on one "
-                "side to hold every label"
+                f"evaluate.test_size = {self.test_size} leaves too few of the {n_groups} {what} on "
+                "one side to hold every label"
             )
-        if self.kind == "k_fold" and not 2 <= self.count(n, n_runs) <= min(counts.values()):
+        if self.kind == "k_fold" and not 2 <= self.count(n_groups, n_runs) <= min(counts.values()):
             raise ValueError(
-                f"evaluate.n_splits must be 2 to the trials of the rarest label, {counts}"
+                f"evaluate.n_splits must be 2 to the {what} of the rarest label, {counts}"
             )
         if self.kind == "leave_one_run_out" and n_runs < 2:
             raise ValueError("leave_one_run_out needs two or more files for each subject")

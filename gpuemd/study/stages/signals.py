@@ -7,11 +7,12 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, PositiveInt, model_validator
 
+from gpuemd._channels import find_channels
 from gpuemd._table import Table
 from gpuemd.features import butterworth, spectral_bandpass
 from gpuemd.features.bandpass import check_band
+from gpuemd.features.event_related import warn_if_cut_short
 from gpuemd.features.time_frequency import wavelet_library
-from gpuemd.io.recording import find_channels
 
 
 class Signals(NamedTuple):
@@ -22,6 +23,7 @@ class Signals(NamedTuple):
     sfreq: float
     times: np.ndarray
     channels: list[str]
+    edge: float = 0.0  # the seconds at each end of a trial that a band-pass has distorted
 
     def summed(self, rows: list[int] | None = None) -> np.ndarray:
         """Of all IMFs, or of those with these numbers."""
@@ -34,6 +36,8 @@ class Signals(NamedTuple):
         start, stop = np.searchsorted(self.times, window) if window else (0, len(self.times))
         if stop - start < at_least:
             raise ValueError(f"features: the window holds fewer than {at_least} samples of a trial")
+        if window:
+            warn_if_cut_short("window", window, self.times)
         return slice(start, stop)
 
     def find(self, names: list[str]) -> list[int]:
@@ -49,6 +53,15 @@ class Bandpass(Table):
     @classmethod
     def _from_band(cls, value: Any) -> Any:
         return {"band": value} if isinstance(value, list | tuple) else value
+
+    def unused_keys(self) -> set[str]:
+        return set() if self.kind == "butterworth" else {"order"} & self.model_fields_set
+
+    @property
+    def edge(self) -> float:
+        """For how many seconds the filter rings at the ends of a trial, roughly."""
+        low, high = self.band
+        return 1 / min(low, high - low)
 
     def check(self, sfreq: float) -> None:
         check_band(self.band, sfreq)

@@ -27,6 +27,9 @@ class Csp(Feature):
     def identity(self) -> Any:
         return [self.kind if self.kind in ("csp", "acsp") else "paired", self.pairs]
 
+    def unused_keys(self) -> set[str]:
+        return {"pairs"} if self.pairs and self.kind == "acsp" else set()
+
     def measure(self, signals: Signals) -> xr.DataArray:
         from gpuemd.decoding.covariance import covariances
 

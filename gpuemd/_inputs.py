@@ -1,0 +1,139 @@
+"""From what users hold (arrays, tables, xarray and MNE objects) to an array with time last."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from gpuemd._arrays import Array, as_array, move_beside, working_on
+from gpuemd._channels import Channels, channel_key
+from gpuemd._checks import list_some, warn
+
+_TIME_NAMES = ("time", "times", "timestamp", "timestamps")
+_CHANNEL_NAMES = ("channel", "channels")
+
+
+def as_time_series(
+    x: Any,
+    name: str = "x",
+    *,
+    picks: Any = None,
+    joins_channels: bool = False,
+    checks_layout: bool = True,
+) -> Array:
+    """`x` as an array (..., time), with the channels that `picks` names.
+
+    `joins_channels` says that the caller will mix the channels, so that it is worth a warning if
+    some are bad or of another type. `checks_layout` warns of a plain array that looks transposed.
+    """
+    if _is_a(x, "pandas", "DataFrame"):
+        return _from_table(x, name, picks)
+    if _is_a(x, "xarray", "DataArray"):
+        return _from_labelled(x, name, picks, joins_channels)
+    if hasattr(x, "get_data") and hasattr(x, "get_channel_types"):
+        channels = Channels(x.ch_names, x.get_channel_types(), x.info["bads"])
+        return x.get_data(picks=_choose(channels, name, picks, joins_channels))
+    if _is_a(x, "gpuemd.io.recording", "Recording"):
+        rows = _choose(x._described, name, picks, joins_channels)
+        return x.data if picks is None else x.pick([x.channels[i] for i in rows]).data
+    array = as_array(x, name)
+    if checks_layout:
+        _check_layout(array.shape, name)
+    return _pick_rows(array, name, picks)
+
+
+def time_coordinate(x: Any) -> np.ndarray | None:
+    """The times that an xarray object gives its samples, if they are numbers."""
+    axis = _axis_named(x, _TIME_NAMES) if _is_a(x, "xarray", "DataArray") else None
+    return x[axis].to_numpy() if axis and axis in x.coords and x[axis].dtype.kind in "fi" else None
+
+
+def _is_a(x: Any, module: str, kind: str) -> bool:
+    """Like `isinstance`, but without importing a library that the user's program has not."""
+    return isinstance(x, getattr(sys.modules.get(module), kind, ()))
+
+
+def _choose(channels: Channels, name: str, picks: Any, joins_channels: bool) -> list[int]:
+    if picks is not None:
+        return channels.find(picks, name)
+    rows = [i for i in range(len(channels.names)) if "stim" not in channels.types[i : i + 1]]
+    taken = channels.take(rows)
+    if joins_channels and (misfits := taken.misfits()):
+        warn(
+            f"These channels of {name} are mixed with the others, and change the result for all of "
+            f"them: {misfits}. To leave them out, pass picks={taken.main_type!r} to a method, or "
+            "pick the good channels first. To keep them, pass their names as picks."
+        )
+    return rows
+
+
+def _from_table(table: Any, name: str, picks: Any) -> np.ndarray:
+    n_rows, n_columns = table.shape
+    if n_columns > n_rows:
+        warn(
+            f"{name} is a DataFrame with more columns ({n_columns}) than rows ({n_rows}), so each "
+            "row was taken as a signal. If its rows are time, as usual, pass "
+            f"{name}.to_numpy().T. If not, pass {name}.to_numpy() to avoid this warning."
+        )
+        table = table.T
+    names = list(map(str, table.columns))
+    if picks is not None:
+        table = table.iloc[:, Channels(names).find(picks, name)]
+    if text := [column for column, dtype in table.dtypes.items() if dtype.kind not in "biufc"]:
+        raise TypeError(
+            f"{name} must hold numbers, and these columns do not: {list_some(text)}. Drop them, or "
+            "name the other columns in picks."
+        )
+    clocks = [column for column in names if channel_key(column) in _TIME_NAMES]
+    if picks is None and clocks:
+        warn(
+            f"The column {clocks[0]!r} of {name} was taken as a signal. If it is the clock, make "
+            f"it the index with set_index({clocks[0]!r}), or name the other columns in picks."
+        )
+    # Column by column, since a whole table of pandas' own types would come out as objects.
+    return np.array([column.to_numpy() for _, column in table.items()])
+
+
+def _from_labelled(x: Any, name: str, picks: Any, joins_channels: bool) -> Array:
+    time, channel = _axis_named(x, _TIME_NAMES), _axis_named(x, _CHANNEL_NAMES)
+    if time is None:
+        _check_layout(x.shape, name)
+        time = x.dims[-1] if x.ndim else None
+    if channel is None and x.ndim > 1:
+        channel = [axis for axis in x.dims if axis != time][-1]
+    elif channel not in (None, time) and joins_channels:
+        x = x.transpose(..., channel, time)
+    if picks is not None and channel not in (None, time):
+        rows = Channels(list(map(str, x[channel].to_numpy()))).find(picks, name)
+        x, picks = x.isel({channel: rows}), None
+    return _pick_rows(as_array(x.transpose(..., time) if time else x, name), name, picks)
+
+
+def _axis_named(x: Any, names: tuple[str, ...]) -> Any:
+    return next((axis for axis in x.dims if str(axis).lower() in names), None)
+
+
+def _pick_rows(array: Array, name: str, picks: Any) -> Array:
+    if picks is None:
+        return array
+    if array.ndim < 2:
+        raise ValueError(f"picks needs an axis of channels, and {name} has shape {array.shape}")
+    if np.asarray(picks).dtype.kind == "U":
+        raise ValueError(f"{name} is an array with no channel names, so picks must be indices")
+    rows = Channels(list(map(str, range(array.shape[-2])))).find(picks, name)
+    with working_on(array):
+        return array[..., move_beside(np.array(rows), array), :]
+
+
+def _check_layout(shape: tuple[int, ...], name: str) -> None:
+    """Warn if the last axis is short enough to be channels, and the one before it far longer."""
+    if len(shape) < 2 or not 0 < shape[-1] <= 64:
+        return
+    if shape[-2] >= (10 if shape[-1] <= 32 else 100) * shape[-1]:
+        warn(
+            f"{name} has shape {shape}, and time is the last axis, so its signals have only "
+            f"{shape[-1]} samples each. If time is the axis before that, swap the two with "
+            f"{name}.swapaxes(-1, -2)."
+        )

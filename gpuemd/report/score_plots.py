@@ -1,0 +1,109 @@
+"""Plots of exported tables."""
+
+from __future__ import annotations
+
+import inspect
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.figure import Figure
+
+from gpuemd._checks import check_option
+from gpuemd.decompose.catalogue import METHODS
+from gpuemd.report.figure import new_axes, styled
+from gpuemd.report.scores import SCORES
+
+
+def _swept(table: pd.DataFrame) -> list[str]:
+    """The columns that hold arguments of a method."""
+    known = {
+        name for function, _ in METHODS.values() for name in inspect.signature(function).parameters
+    }
+    return [column for column in table if column in known]
+
+
+@styled
+def plot_sweep(
+    table: pd.DataFrame, x: str, y: str | None = None, value: str = "accuracy"
+) -> Figure:
+    """A heat map of an exported table over two swept arguments, averaged over all else.
+
+    The title names the columns that were averaged over.
+    """
+    rows = table.assign(_one="").pivot_table(value, y or "_one", x, sort=False)
+    figure, panel = new_axes(min(8, 1.4 + 0.6 * len(rows)))
+    image = panel.imshow(rows.to_numpy(), aspect="auto", origin="lower")
+    figure.colorbar(image, label=value)
+    panel.set_xticks(range(rows.shape[1]), map(str, rows.columns))
+    panel.set_yticks(range(len(rows)), map(str, rows.index))
+    others = [
+        key for key in ("dataset", "subject", "pipeline", *_swept(table)) if key not in (x, y)
+    ]
+    used = table.dropna(subset=[value, x, y or x]).filter(others)
+    if averaged := [key for key in used if used[key].nunique() > 1]:
+        panel.set_title(f"Mean over {', '.join(averaged)}", loc="left", size="medium")
+    panel.set(xlabel=x, ylabel=y or "")
+    for (i, j), cell in np.ndenumerate(rows.to_numpy() if rows.size <= 120 else np.zeros((0, 0))):
+        colour = "black" if np.isnan(cell) or image.norm(cell) > 0.55 else "white"
+        panel.text(j, i, f"{cell:.3f}", ha="center", va="center", color=colour)
+    return figure
+
+
+@styled
+def plot_accuracy(scores: pd.DataFrame, *, value: str = "accuracy") -> Figure:
+    """Draw a bar for each row of a table of scores, with each subject's chance limit.
+
+    Nothing is averaged: each data set, and each point of a sweep, has bars of its own.
+
+    Parameters
+    ----------
+    scores : pandas.DataFrame
+        The table that ``gpuemd export --table scores`` writes, or some of its rows.
+    value : "accuracy" or "balanced_accuracy"
+        Use the second if the classes are unequal.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    check_option("value", value, [column for column in SCORES if column in scores] or SCORES)
+    score, swept = SCORES[value], _swept(scores)
+    rows = scores.to_dict("records")
+    scores = scores.assign(
+        _subject=[f"{row.get('dataset', '')} {row['subject']}".strip() for row in rows],
+        _series=[
+            ", ".join(
+                [
+                    str(row["pipeline"]),
+                    *(f"{k}={str(row[k]).removesuffix('.0')}" for k in swept if pd.notna(row[k])),
+                ]
+            )
+            for row in rows
+        ],
+    )
+    if len(twice := scores[scores.duplicated(["_subject", "_series"])]):
+        raise ValueError(
+            f"scores has several rows for {', '.join(twice.iloc[0][['_subject', '_series']])}, and "
+            "no column tells them apart. Choose some of the rows, or rename their pipelines."
+        )
+    grid = 100 * scores.pivot_table(score.column, "_subject", "_series", sort=False)
+    limits = 100 * scores.groupby("_subject")[score.limit].max()[grid.index]
+    n_columns = max(1, min(4, 80 // (max(map(len, grid)) + 6)))
+    figure, panel = new_axes(3.8 + 0.22 * (grid.shape[1] // n_columns + 1))
+    at, width = np.arange(len(grid)), 0.8 / grid.shape[1]
+    # Ten colours would repeat, and two points of a sweep would look like one.
+    n_series = grid.shape[1]
+    palette = colormaps["tab10"] if n_series <= 10 else colormaps["viridis"].resampled(n_series)
+    marks = [
+        panel.bar(at - 0.4 + (i + 0.5) * width, grid[name], width, color=palette(i))
+        for i, name in enumerate(grid)
+    ]
+    marks.append(panel.hlines(limits, at - 0.48, at + 0.48, "black", linewidth=1.2))
+    step = len(grid) // 40 + 1
+    panel.set_xticks(at[::step], grid.index[::step], rotation=90 if len(grid) > 12 else 0)
+    panel.set(ylabel=f"{score.title} (%)", ylim=(0, 100), xmargin=0.01)
+    figure.legend(
+        marks, [*grid, "chance limit"], loc="outside upper center", ncols=n_columns, frameon=False
+    )
+    return figure

@@ -1,0 +1,42 @@
+"""A store of the first release is brought up to date by recomputing only what a fix changed."""
+
+import shutil
+
+import xarray as xr
+
+import gpuemd
+from gpuemd.io.tables import scores_table
+from tests.support.needs import ROOT
+from tests.support.studies import contents_of, run_here
+
+CHANGED = {
+    "stft": {"decomposition", "measures", "features"},
+    "by_power": {"features"},
+    "erd": {"features"},
+    "synchrony_matrix": {"features"},
+    "undecomposed": {"features"},
+    "scored": {"scores"},
+}
+
+
+def test_only_corrected_results_are_recomputed(tmp_path):
+    """The archive has a study, its recording, and the store that the first release made of them."""
+    shutil.unpack_archive(ROOT / "tests/stores/before-corrections.tar.gz", tmp_path, filter="data")
+    study, store = (tmp_path / "study.toml").read_text(), tmp_path / "store"
+    before = contents_of(store)
+    assert "corrected since" in before.notes[0]
+    assert gpuemd.open_results(store)["erd/S1"]["erd"].notnull().all()
+
+    made = {unit.identity for task in run_here(study, tmp_path, store) for unit in task.makes()}
+    after, changed = contents_of(store), {}
+    for entry in after.entries:
+        if entry.identity in made:
+            changed.setdefault(entry.pipeline, set()).add(entry.kind)
+    assert changed == CHANGED
+    assert not after.notes and not after.shortfall()
+    assert "balanced_accuracy" in scores_table(after)
+
+    run_here(study, tmp_path, tmp_path / "fresh")
+    for entry in after.entries:
+        found, fresh = (c.store.read(entry.path) for c in (after, contents_of(tmp_path / "fresh")))
+        xr.testing.assert_allclose(found, fresh, rtol=1e-6, atol=1e-15)

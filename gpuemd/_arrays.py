@@ -35,6 +35,29 @@ def as_array(x: Any, name: str = "x") -> Array:
     return array
 
 
+def row_mean(x: Array) -> Array:
+    """The mean over the last axis, with bits that do not depend on the other rows.
+
+    On a device the order of a library's own sum follows the shape of the whole array. So there the
+    two halves of a row are added until one value is left.
+    """
+    xp, n = namespace(x), x.shape[-1]
+    if xp is np:
+        return np.mean(x, axis=-1)
+    x = xp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, (1 << (n - 1).bit_length()) - n)])
+    while x.shape[-1] > 1:
+        x = x[..., : x.shape[-1] // 2] + x[..., x.shape[-1] // 2 :]
+    return x[..., 0] / n
+
+
+def row_variance(x: Array) -> Array:
+    """The variance over the last axis, with bits that do not depend on the other rows."""
+    if namespace(x) is np:
+        return np.var(x, axis=-1)
+    deviation = x - row_mean(x)[..., None]
+    return row_mean(deviation * deviation)
+
+
 def is_flat(x: Array) -> Array:
     """Whether each series (..., time) is constant but for rounding error, shaped (..., 1)."""
     xp = namespace(x)
@@ -48,7 +71,7 @@ def is_flat(x: Array) -> Array:
 def centred(x: Array) -> Array:
     """Each series about its mean. A flat one becomes exactly zero, and not rounding error."""
     xp = namespace(x)
-    return xp.where(is_flat(x), 0, x - xp.mean(x, axis=-1, keepdims=True))
+    return xp.where(is_flat(x), 0, x - row_mean(x)[..., None])
 
 
 def to_numpy(x: Array) -> np.ndarray:
@@ -84,8 +107,22 @@ def to_jax(x: Array, device: Any) -> Array:
     jax = sys.modules["jax"]
     if library_of(x) == "cupy":
         on_gpu = device.platform == "gpu"
-        x = jax.numpy.from_dlpack(namespace(x).ascontiguousarray(x)) if on_gpu else x.get()
+        x = jax.numpy.from_dlpack(_aligned(x)) if on_gpu else x.get()
     return jax.device_put(x, device)
+
+
+def _aligned(x: Array) -> Array:
+    """A CuPy array as XLA can take it over. A slice need not start on a multiple of 16 bytes."""
+    return x if x.flags.c_contiguous and x.data.ptr % 16 == 0 else x.copy(order="C")
+
+
+def device_memory(x: Array) -> int | None:
+    """The memory in bytes of the GPU that holds `x`, or None if it is not on a GPU."""
+    if not is_on_gpu(x):
+        return None
+    if library_of(x) == "cupy":
+        return int(x.device.mem_info[1])
+    return (device_of(x).memory_stats() or {}).get("bytes_limit")
 
 
 def is_on_gpu(x: Array) -> bool:

@@ -12,17 +12,19 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from gpuemd._arrays import device_memory
+
 
 class UserError(ValueError):
     """A mistake in a file or an option. The command line prints it without a traceback."""
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line of the user's program that called gpuemd."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "gpuemd":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def check_integer(name: str, value: object, *, at_least: int, at_most: float = math.inf) -> None:
@@ -67,11 +69,14 @@ def check_option(name: str, value: object, allowed: Iterable[str]) -> None:
         raise ValueError(f"{name} must be one of {choices}, got {value!r}{suggest(value, allowed)}")
 
 
-def check_fits_memory(what: str, n_bytes: float, remedy: str) -> None:
-    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+def check_fits_memory(what: str, n_bytes: float, remedy: str, beside: object = None) -> None:
+    """Refuse what cannot fit into this machine's memory, or into that of the GPU with `beside`."""
+    on_device = device_memory(beside)
+    installed = on_device or os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     if n_bytes > installed:
+        holder = "the GPU that holds the input" if on_device else "this machine"
         raise UserError(
-            f"{what} would take {format_bytes(n_bytes)}, and this machine has "
+            f"{what} would take {format_bytes(n_bytes)}, and {holder} has "
             f"{format_bytes(installed)} of memory. {remedy}"
         )
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
 from typing import Any
@@ -14,13 +16,18 @@ from typing import Any
 import numpy as np
 
 from gpuemd._arrays import Array, is_on_gpu, library_of
-from gpuemd._checks import check_integer, check_option
+from gpuemd._checks import check_integer, check_option, warn
 from gpuemd.backends.base import Backend
+from gpuemd.backends.gpus import visible_gpus
 from gpuemd.backends.self_check import BackendError, compare
 
 NAMES = ("auto", "cpu", "cupy", "jax", "numpy")
 
 _EXTRAS = {"cupy": "'.[cuda12]' or '.[cuda13]', to match the driver", "jax": "'.[jax]'"}
+
+# "auto" leaves a call on the processor if that would take less than these seconds there. A device
+# has to be set up and fed, and JAX also compiles for several seconds for each shape.
+LEAST_SECONDS = {"cupy": 0.1, "jax": 10.0}
 
 # For each (backend, device, dtype) tried in this process: what was wrong with it, or nothing.
 _verdicts: dict[tuple[str, str, str], str] = {}
@@ -42,11 +49,12 @@ def choose(
     n_threads: int | None = None,
     x: Array = None,
     dtype: Any = "float64",
-    avoid: str = "",
+    core_seconds: Callable[[], float] = lambda: math.inf,
 ) -> Backend:
     """The backend called `name`, for the input `x`. A device has then passed its self-check.
 
-    "auto" passes over the one called `avoid`.
+    "auto" goes by `core_seconds`, which says roughly how long one core would take. An input that
+    is on a GPU already stays there.
     """
     if n_threads is not None:
         check_integer("n_threads", n_threads, at_least=1, at_most=4096)
@@ -55,12 +63,15 @@ def choose(
     check_option("backend", name, NAMES)
     if name != "auto":
         return _checked(create(name, n_threads, x), dtype)
-    for backend in (b for b in accelerators(x) if b.name != avoid):
+    cpu, names = create("cpu", n_threads), _candidates(x)
+    seconds = core_seconds() / cpu.n_threads if names and not is_on_gpu(x) else math.inf
+    for candidate in (name for name in names if seconds >= LEAST_SECONDS[name]):
         try:
-            return _checked(backend, dtype)
+            if backend := _accelerator(candidate, x):
+                return _checked(backend, dtype)
         except BackendError as error:
-            warnings.warn(f"{error} Another backend takes its place.", RuntimeWarning, stacklevel=5)
-    return create("cpu", n_threads)
+            warn(f"{error} Another backend takes its place.", RuntimeWarning)
+    return cpu
 
 
 def create(name: str, n_threads: int | None = None, x: Array = None) -> Backend:
@@ -116,17 +127,31 @@ def _is_installed(module: str) -> bool:
 
 def accelerators(x: Array = None) -> Iterator[Backend]:
     """The backends that have a GPU or a TPU, the one that holds `x` first."""
-    # Importing either library is slow, so first look for what it would need.
-    candidates = {
-        "cupy": lambda: "cupy" in sys.modules or _has_cuda_driver(),
-        "jax": lambda: "jax" in sys.modules or _has_jax_plugin(),
-    }
-    for name in sorted(candidates, key=lambda name: not (is_on_gpu(x) and library_of(x) == name)):
-        try:
-            if candidates[name]() and (backend := create(name, x=x)).is_accelerator:
+    for name in _candidates(x):
+        with suppress(BackendUnavailableError):
+            if backend := _accelerator(name, x):
                 yield backend
-        except BackendUnavailableError:
-            continue
+
+
+def _candidates(x: Array) -> list[str]:
+    """The backends that may have a device. Importing either is slow, so this only looks around."""
+    may_have = {
+        "cupy": "cupy" in sys.modules or _has_cuda_driver(),
+        "jax": "jax" in sys.modules or _has_jax_plugin(),
+    }
+    first = library_of(x) if is_on_gpu(x) else "cupy"
+    return sorted(filter(may_have.__getitem__, may_have), key=lambda name: name != first)
+
+
+def _accelerator(name: str, x: Array) -> Backend | None:
+    """None if there is no device to use. Raises if there is one, and CuPy fails to reach it."""
+    try:
+        backend = create(name, x=x)
+    except BackendUnavailableError:
+        if name == "cupy" and _is_installed(name) and _has_cuda_driver() and visible_gpus():
+            raise
+        return None
+    return backend if backend.is_accelerator else None
 
 
 @cache
@@ -154,6 +179,8 @@ def _checked(backend: Backend, dtype: Any) -> Backend:
             _verdicts[key] = str(error)
         except Exception as error:  # a compiler, a driver or a library can raise anything
             message = f"backend {backend.name!r} cannot run on {backend.device}: {error}."
+            if "gpu-architecture" in str(error):
+                message += " CUDA 13 cannot compile for cards before Turing: install '.[cuda12]'."
             if backend.is_out_of_memory(error):  # which may pass
                 raise BackendError(message) from error
             _verdicts[key] = message

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuemd._arrays import Array, to_numpy
+from gpuemd._arrays import Array, row_mean, row_variance, to_numpy
 from gpuemd._checks import UserError, format_bytes
 from gpuemd.backends.stop import StopRule
 
@@ -89,9 +89,27 @@ class Backend(ABC):
     ) -> Array:
         """Unit Gaussian noise (draw, channel, time), a draw for each `signal[i]`, `member[i]`."""
 
+    @abstractmethod
     def demodulate(self, x: Array, floor: np.ndarray, how: Demodulation) -> Modes:
         """The product functions of `x`, as `sift` gives IMFs, with their envelopes."""
-        raise UserError(f"backend {self.name!r} has no LMD; use 'cpu', or 'jax' for a GPU")
+
+    def spread(self, x: Array, factors: np.ndarray, needs_turn: bool = False) -> Array:
+        """For each signal of `x`, its factor times the root mean variance of its channels.
+
+        The result is shaped (signal, 1, 1), and does not depend on the rest of the batch. With
+        `needs_turn` it is zero for a signal in which no channel both rises and falls.
+        """
+        xp = self.xp
+        spread = self.asarray(factors.astype(x.dtype)) * xp.sqrt(row_mean(row_variance(x)))
+        if needs_turn:
+            rises, falls = x[..., 1:] > x[..., :-1], x[..., 1:] < x[..., :-1]
+            turns = xp.any(xp.any(rises, axis=-1) & xp.any(falls, axis=-1), axis=-1)
+            spread = xp.where(turns, spread, 0)
+        return spread[:, None, None]
+
+    def member_sum(self, x: Array, n_rows: int) -> MemberSum:
+        """An empty sum over the members of an ensemble of `x`."""
+        return MemberSum(self, x, n_rows)
 
     def perturb(self, x: Array, noise: Array, level: Array) -> Array:
         """`x` plus `level` (..., signal, 1, 1) times `noise` (member, *x.shape), used up."""
@@ -126,6 +144,60 @@ class Backend(ABC):
     def is_out_of_memory(self, error: Exception) -> bool:
         """Whether `error` says that a smaller batch might fit."""
         return False
+
+    def is_broken(self) -> bool:
+        """Whether an error has left the device unusable until this process ends."""
+        return False
+
+    def release(self) -> None:  # noqa: B027 (most backends hold nothing)
+        """Give back the memory that a call has left cached on the device."""
+
+    def transfers(self) -> Transfers:
+        """The copies of one thread to and from the device."""
+        return Transfers(self)
+
+    def float32_speed_up(self) -> float:
+        """How many times faster than in float64 the device says that it computes in float32."""
+        return 1.0
+
+
+class MemberSum:
+    """The sums of members' IMFs and residues. Channels past those of the signals are left out."""
+
+    def __init__(self, backend: Backend, x: Array, n_rows: int) -> None:
+        self._backend = backend
+        self._imfs = backend.xp.zeros((n_rows, *x.shape), x.dtype)
+        self._residue = backend.xp.zeros_like(x)
+
+    def add(self, imfs: Array, residue: Array) -> None:
+        """`residue` is (member, signal, channel, time), and `imfs` has an axis of rows before."""
+        if len(self._imfs):
+            self._imfs = self._backend.add_members(self._imfs, imfs)
+        self._residue = self._backend.add_members(self._residue, residue)
+
+    def mean(self, n_members: int) -> tuple[Array, Array]:
+        return self._imfs / n_members, self._residue / n_members
+
+
+class Transfers:
+    """Moves a batch to a device and its results back. Use it while the backend is active."""
+
+    def __init__(self, backend: Backend) -> None:
+        self._backend = backend
+
+    def host_array(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+        """Memory from which `upload` is fastest."""
+        return np.empty(shape, dtype)
+
+    def upload(self, x: np.ndarray) -> Array:
+        return self._backend.asarray(x)
+
+    def ready(self, arrays: list[Array]) -> list[Array]:
+        """Marks the point in the device's work after which these arrays can be downloaded."""
+        return arrays
+
+    def download(self, arrays: list[Array]) -> list[np.ndarray]:
+        return [to_numpy(array) for array in arrays]
 
 
 def no_counts(n_signals: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

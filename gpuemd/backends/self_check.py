@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gpuemd._arrays import to_numpy
-from gpuemd.backends.base import Backend, Sifting
+from gpuemd._arrays import Array, to_numpy
+from gpuemd.backends.base import Backend, Demodulation, Sifting
 from gpuemd.backends.stop import Rilling
 
 TOLERANCES = {"float64": 1e-9, "float32": 1e-3}
@@ -21,14 +21,11 @@ def compare(backend: Backend, trusted: Backend, dtype: Any) -> float:
     """The largest difference, of signals of unit scale. Raises if it is beyond rounding."""
     dtype = np.dtype(dtype)
     draws = (2024, np.arange(2), np.zeros(2, int), (3, 150), dtype)
-    directions = np.array([[2, 3, 6], [3, -6, 2], [6, 2, -3]]) / 7
-    sifting, floor = Sifting(directions, Rilling(0.15, 1.5, 0.15), n_rows=2), np.zeros(2)
     x = trusted.noise(*draws)
-    expected = trusted.sift(x, floor, sifting)
+    expected = _work(trusted, x)
     with backend.active():
-        noise = to_numpy(backend.noise(*draws))
-        found = backend.sift(backend.asarray(x), floor, sifting)
-        pairs = [(noise, x), (found.imfs, expected.imfs), (found.residue, expected.residue)]
+        found = [backend.noise(*draws), *_work(backend, backend.asarray(x))]
+        pairs = zip(found, [x, *expected], strict=False)
         difference = float(np.max([np.abs(to_numpy(a) - b).max() for a, b in pairs]))
     if not difference <= TOLERANCES[dtype.name]:
         raise BackendError(
@@ -37,3 +34,19 @@ def compare(backend: Backend, trusted: Backend, dtype: Any) -> float:
             "with the output of `gpuemd doctor`."
         )
     return difference
+
+
+def _work(backend: Backend, x: Array) -> list[Array]:
+    """Results from each of the backend's kernels, for two signals of three channels."""
+    directions, floor = np.array([[2, 3, 6], [3, -6, 2], [6, 2, -3]]) / 7, np.zeros(2)
+    rule = Rilling(0.15, 1.5, 0.15)
+    modes = backend.sift(x, floor, Sifting(directions, rule, n_rows=2))
+    found = [modes.imfs, modes.residue]
+    if backend.name == "jax":  # each further shape would take it seconds to compile
+        return found
+    members = backend.perturb(x, backend.xp.stack([x, x * x]), backend.spread(x, np.ones(2)))
+    total = backend.member_sum(x, n_rows=1)
+    total.add(members[None], members)
+    one_channel = backend.sift(x[:, :1], floor, Sifting(np.ones((1, 1)), rule, n_rows=2))
+    functions = backend.demodulate(x[:, :2], floor + 1e-4, Demodulation(1e-9, 2, n_rows=1))
+    return [*found, *total.mean(2), one_channel.imfs, functions.imfs]

@@ -70,7 +70,8 @@ class Decomposer(TrialTransformer):
         X = self._validate(X, "trial, channel, time", is_fitting=False)
         numbers = np.array([zlib.crc32(trial.tobytes()) for trial in X])
         index = signal_indices(self._method, numbers, X.shape[1]) % 2**32
-        result = decompose(self._method, X, self.backend, self._dtype, self.n_threads, index)[0]
+        draws = self._method.draws(index)
+        result = decompose(self._method, X, self.backend, self._dtype, self.n_threads, draws)[0]
         warn_of_unsettled(result, self._method, stacklevel=3)
         imfs = result.imfs[:, :, np.subtract(self.imfs_, 1)]
         if self.combine == "stack":

@@ -84,13 +84,13 @@ class Ceemdan(NoiseAssisted):
                 break
             goes_on = backend.asarray(oscillates)[:, None, None]
             # A finished signal gets no noise, so its members have nothing to sift.
-            level = float(self.noise_std) * xp.std(remainder, axis=-1, keepdims=True) * goes_on
-            total = xp.zeros_like(remainder)
+            level = backend.spread(remainder, batch.draws["noise_std"] * oscillates)
+            total = backend.member_sum(remainder, n_rows=0)
             for mode in noise.at(stage):
                 modes = sift_members(batch, backend.perturb(remainder, mode, level), one_imf)
-                total = backend.add_members(total, modes.residue)
+                total.add(modes.imfs, modes.residue)
                 tally.add(modes)
-            local_mean = xp.where(goes_on, total / int(self.n_ensembles), remainder)
+            local_mean = xp.where(goes_on, total.mean(int(self.n_ensembles))[1], remainder)
             rows.append(remainder - local_mean)
             remainder, n_imfs = local_mean, n_imfs + oscillates
 
@@ -112,12 +112,14 @@ class _NoiseModes:
         self._left: dict[int, Array] = {}
 
     def at(self, stage: int) -> Iterator[Array]:
-        xp = self._batch.backend.xp
+        backend, xp = self._batch.backend, self._batch.backend.xp
         for step, members in enumerate(member_steps(self._batch, 0, self._method.n_ensembles)):
             is_whole = len(members) == self._method.n_ensembles
             mode = self._all[stage] if is_whole else self._next(stage, step, members)
             if stage == 0:
-                spread = xp.std(mode, axis=-1, keepdims=True)
+                signals = mode.reshape(-1, *mode.shape[2:])
+                spread = backend.spread(signals, np.ones(len(signals)))
+                spread = spread.reshape(*mode.shape[:2], 1, 1)
                 mode /= xp.where(spread > 0, spread, 1)
             yield mode
 

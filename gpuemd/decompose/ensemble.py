@@ -36,23 +36,28 @@ class NoiseAssisted(SiftingMethod):
     def is_open_ended(self) -> bool:
         return False
 
+    def draws(self, index: np.ndarray) -> np.ndarray:
+        draws = super().draws(index)
+        draws["seed"], draws["noise_std"] = int(self.seed), self.noise_std
+        return draws
+
+    def core_seconds(self, n_channels: int, n_times: int) -> float:
+        return self.n_ensembles * super().core_seconds(n_channels, n_times)
+
     def noise(self, batch: Batch, members: np.ndarray, n_channels: int = 1) -> Array:
         """Unit noise (member, signal, channel, time)."""
-        n_signals, _, n_times = batch.x.shape
-        signal, member = np.tile(batch.index, len(members)), np.repeat(members, n_signals)
-        noise = batch.backend.noise(self.seed, signal, member, (n_channels, n_times), batch.x.dtype)
-        return noise.reshape(len(members), n_signals, n_channels, n_times)
+        shape, seeds = (n_channels, batch.x.shape[-1]), batch.draws["seed"]
 
-    def noise_level(self, batch: Batch, x: Array) -> Array:
-        """`noise_std` in the units of `x`, shaped (signal, 1, 1).
+        def of_one_seed(draws: np.ndarray) -> Array:
+            signal, member = np.tile(draws["index"], len(members)), np.repeat(members, len(draws))
+            noise = batch.backend.noise(int(draws["seed"][0]), signal, member, shape, batch.x.dtype)
+            return noise.reshape(len(members), len(draws), *shape)
 
-        A monotonic signal gets none: it has no oscillation, and noise must not lend it one.
-        """
-        xp = batch.backend.xp
-        rises, falls = x[..., 1:] > x[..., :-1], x[..., 1:] < x[..., :-1]
-        turns = xp.any(xp.any(rises, axis=-1) & xp.any(falls, axis=-1), axis=-1)
-        spread = xp.sqrt(xp.mean(xp.var(x, axis=-1), axis=-1))
-        return xp.where(turns, float(self.noise_std) * spread, 0)[:, None, None]
+        changes = np.flatnonzero(seeds[1:] != seeds[:-1]) + 1
+        if not len(changes):
+            return of_one_seed(batch.draws)
+        parts = [of_one_seed(draws) for draws in np.split(batch.draws, changes)]
+        return batch.backend.xp.concatenate(parts, axis=1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,18 +73,18 @@ class IndependentMembers(NoiseAssisted):
 
     def decompose(self, batch: Batch) -> Sequence[Modes]:
         backend, (_, n_channels, n_times) = batch.backend, batch.x.shape
-        sifting, level = self.sifting(n_channels, n_times), self.noise_level(batch, batch.x)
-        imfs = backend.xp.zeros((sifting.n_rows, *batch.x.shape), batch.x.dtype)
-        residue, tally = backend.xp.zeros_like(batch.x), Tally(len(batch.x))
+        # A monotonic signal gets no noise: it has no oscillation, and noise must not lend it one.
+        level = backend.spread(batch.x, batch.draws["noise_std"], needs_turn=True)
+        sifting = self.sifting(n_channels, n_times)
+        total, tally = backend.member_sum(batch.x, sifting.n_rows), Tally(len(batch.x))
         means, done = [], 0
         for size in map(int, (*self.nested, self.n_ensembles)):
             for members in member_steps(batch, done, size):
                 modes = sift_members(batch, self.draw(batch, level, members), sifting)
-                imfs = backend.add_members(imfs, modes.imfs)
-                residue = backend.add_members(residue, modes.residue)
+                total.add(modes.imfs, modes.residue)
                 tally.add(modes)
                 del modes  # or two steps' worth would be alive at once
-            means.append(Modes(imfs / size, residue / size, *tally.counts))
+            means.append(Modes(*total.mean(size), *tally.counts))
             done = size
         return means
 

@@ -28,7 +28,7 @@ def lmd(
     dtype: Any = "float64",
     n_threads: int | None = None,
 ) -> ProductFunctions:
-    """Local mean decomposition (Smith, 2005) of each series on its own. Not on backend "cupy".
+    """Local mean decomposition (Smith, 2005) of each series on its own.
 
     Parameters
     ----------
@@ -72,7 +72,6 @@ class Lmd(Method):
     tolerance: float
     max_iterations: int
 
-    unsupported_backend = "cupy"
     works_in_place = True
     has_envelopes = True
 

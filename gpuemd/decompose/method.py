@@ -19,6 +19,11 @@ from gpuemd.decompose.directions import SINGLE
 _MAX_LOTS = 4
 
 
+# What decides a signal's noise. `index` is its place in the whole input. The signals of one batch
+# may differ in all three, so that several points of a sweep can be sifted together.
+DRAW = np.dtype([("index", np.int64), ("seed", np.uint64), ("noise_std", np.float64)])
+
+
 @dataclass(frozen=True)
 class Batch:
     """Normalised signals on a backend's device."""
@@ -26,11 +31,11 @@ class Batch:
     backend: Backend
     x: Array  # (signal, channel, time)
     floor: np.ndarray  # (signal,)
-    index: np.ndarray  # (signal,): places in the whole input, on which noise depends
+    draws: np.ndarray  # (signal,) of DRAW
     capacity: int  # signals or members that one call may sift
 
     def select(self, part: slice) -> Batch:
-        return replace(self, x=self.x[part], floor=self.floor[part], index=self.index[part])
+        return replace(self, x=self.x[part], floor=self.floor[part], draws=self.draws[part])
 
 
 def join(parts: Sequence[Modes]) -> Modes:
@@ -67,7 +72,6 @@ class Method(ABC):
     takes: ClassVar[Literal["real", "complex", "channels"]] = "real"
     # Whether a host backend needs no memory for it beyond the result.
     works_in_place: ClassVar[bool] = False
-    unsupported_backend: ClassVar[str] = ""
     has_envelopes: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -76,6 +80,18 @@ class Method(ABC):
 
     def directions_for(self, n_channels: int) -> np.ndarray:
         return SINGLE
+
+    def draws(self, index: np.ndarray) -> np.ndarray:
+        """The `DRAW` of the signals at these places in the input."""
+        draws = np.zeros(len(index), DRAW)
+        draws["index"] = index
+        return draws
+
+    def core_seconds(self, n_channels: int, n_times: int) -> float:
+        """Roughly how long one signal takes on one core, from the figures in docs/speed.md."""
+        n_directions, n_sifted = self.sifting(n_channels, n_times).directions.shape
+        n_sifts = 10 * min(self.n_rows(n_times), n_times.bit_length())
+        return 1e-9 * n_sifts * n_times * n_directions * (2 + n_sifted / 4)
 
     def n_rows(self, n_times: int) -> int:
         """The rows to set aside. Each IMF halves the frequency, roughly."""

@@ -41,12 +41,11 @@ def decompose(
     backend: str | Backend = "auto",
     dtype: Any = "float64",
     n_threads: int | None = None,
-    index: np.ndarray | None = None,
+    draws: np.ndarray | None = None,
 ) -> list[Decomposition]:
-    """The method's results for `x`. If that is part of a larger input, `index` says which."""
+    """The method's results for `x`. If that is part of a larger input, `draws` says which."""
     dtype = check_dtype(dtype)
     x = as_array(x)
-    chosen = backends.choose(backend, n_threads, x, dtype, method.unsupported_backend)
     with working_on(x):
         signals, batch_shape = _as_signals(x, method)
         n_rows = method.n_rows(x.shape[-1])
@@ -54,14 +53,25 @@ def decompose(
             f"The result, with {n_rows:,} IMFs,",
             (n_rows + 1) * signals.size * dtype.itemsize,
             "Decompose fewer signals at a time, or lower max_imfs.",
+            beside=x,
         )
-        if len(signals):
-            index = np.arange(len(signals)) if index is None else index
-            parts = _decompose_parts(method, signals, chosen, dtype, index)
-            results = [join(of_size) for of_size in zip(*parts, strict=True)]
-        else:
-            results = [_nothing(method, signals, dtype)]
-        return [_as_result(modes, x, batch_shape, chosen.name) for modes in results]
+        work = partial(_core_seconds, method, signals.shape)
+        chosen = backends.choose(backend, n_threads, x, dtype, work)
+        try:
+            if len(signals):
+                draws = method.draws(np.arange(len(signals))) if draws is None else draws
+                parts = _decompose_parts(method, signals, chosen, dtype, draws)
+                results = [join(of_size) for of_size in zip(*parts, strict=True)]
+            else:
+                results = [_nothing(method, signals, dtype)]
+            return [_as_result(modes, x, batch_shape, chosen.name) for modes in results]
+        finally:
+            if chosen is not backend:  # whoever keeps a backend of their own will call again
+                chosen.release()
+
+
+def _core_seconds(method: Method, shape: tuple[int, ...]) -> float:
+    return shape[0] * method.core_seconds(*shape[1:])
 
 
 def pair_channels(x: Array) -> Array:
@@ -122,7 +132,7 @@ def _label(index: Sequence[int]) -> str:
 
 
 def _decompose_parts(
-    method: Method, signals: Array, backend: Backend, dtype: np.dtype, index: np.ndarray
+    method: Method, signals: Array, backend: Backend, dtype: np.dtype, draws: np.ndarray
 ) -> Iterator[list[Modes]]:
     """Results for successive slices of `signals`, back where the input lives."""
     if backend.on_host and method.works_in_place:
@@ -135,13 +145,13 @@ def _decompose_parts(
     while start < len(signals):
         part = slice(start, start + capacity)
         try:
-            yield _decompose_part(method, signals[part], backend, dtype, index[part], capacity)
+            yield _decompose_part(method, signals[part], backend, dtype, draws[part], capacity)
             start += capacity
         except Exception as error:
             if not backend.is_out_of_memory(error):
                 raise
             # Halve what was in use, which can be far below the capacity.
-            in_use = len(index[part]) * getattr(method, "n_ensembles", 1)
+            in_use = len(draws[part]) * getattr(method, "n_ensembles", 1)
             capacity = min(capacity, in_use) // 2
             if capacity == 0:
                 raise MemoryError(
@@ -151,11 +161,11 @@ def _decompose_parts(
 
 
 def _decompose_part(
-    method: Method, x: Array, backend: Backend, dtype: np.dtype, index: np.ndarray, capacity: int
+    method: Method, x: Array, backend: Backend, dtype: np.dtype, draws: np.ndarray, capacity: int
 ) -> list[Modes]:
     normal, scaling = normalise(x, dtype, getattr(method, "standardize", False))
     with backend.active():
-        batch = Batch(backend, backend.asarray(normal), scaling.floor, index, capacity)
+        batch = Batch(backend, backend.asarray(normal), scaling.floor, draws, capacity)
         results = [modes.map(partial(_bring_home, x)) for modes in method.decompose(batch)]
     return [scaling.undo(modes) for modes in results]
 

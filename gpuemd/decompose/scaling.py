@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuemd._arrays import Array, library_of, move_beside, namespace, to_numpy
+from gpuemd._arrays import Array, library_of, move_beside, namespace, row_variance, to_numpy
 from gpuemd.backends.base import Modes
 
 # Sifting leaves errors of some tens of units in the last place; an offset, of about one.
@@ -53,7 +53,7 @@ def normalise(x: Array, dtype: np.dtype, standardize: bool) -> tuple[Array, Scal
     if standardize:
         scale = _power_of_two(extent)
         unit = x / move_beside(scale.astype(x.dtype), x)
-        spread = to_numpy(xp.std(unit, axis=-1, keepdims=True))
+        spread = np.sqrt(to_numpy(row_variance(unit)))[..., None]
         scale = scale * np.where(spread > 0, spread, 1)
     else:
         # A power of two changes no bit of the result, so it is spent only where squares might

@@ -108,7 +108,7 @@ def over_time(values: Array, frequency: Array, centres: np.ndarray) -> HilbertSp
     """Cells (..., imf, time) as (..., frequency, time)."""
     xp = namespace(values)
     n_bytes = 8 * math.prod(values.shape[:-2]) * values.shape[-1] * len(centres)
-    check_fits_memory("The spectrum", n_bytes, "Use a coarser resolution, or an average.")
+    check_fits_memory("The spectrum", n_bytes, "Use a coarser resolution, or an average.", values)
     values, frequency = (xp.swapaxes(a, -1, -2) for a in (values, frequency))
     sums, outside = bin_sums(values, frequency, centres[1], len(centres))
     return HilbertSpectrum(xp.swapaxes(sums, -1, -2), centres, outside)

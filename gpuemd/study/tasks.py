@@ -171,7 +171,7 @@ def _decompose(
     index = signal_indices(method, numbers, x.shape[1])
 
     start = time.perf_counter()
-    results = decompose(method, x, context.backend, dtype, context.n_threads, index)
+    results = decompose(method, x, context.backend, dtype, context.n_threads, method.draws(index))
     seconds = (time.perf_counter() - start) / len(x)
 
     def unpack(trials: xr.Dataset, end: int) -> Iterator[tuple[int, xr.Dataset]]:

@@ -2,86 +2,99 @@
 // the other, so each sum has one order, whatever the batch and the passes.
 #pragma once
 
-#include "cuda/layout.cuh"
+#include "cuda/spline.cuh"
 
 namespace gpuemd {
 
-// An envelope at one sample, as weights of the values and bends at two knots. They depend on the
-// knots alone, so they are worked out once for all of a thread's channels.
-struct Stencil {
-  int piece, left_source, right_source;
-  Real along, left_weight, right_weight;
+// An envelope at one sample, for the channels from one on.
+struct EnvelopeSample {
+  Stencil stencil;
+  const KnotValue *left, *right;
 
-  GPUEMD_INLINE Stencil(PieceWord word, const int* positions, const int* sources, int t)
-      : piece(word.piece_at(t % kWordBits)),
-        left_source(sources[piece]),
-        right_source(sources[piece + 1]) {
-    const Real u = Real(t - positions[piece]), v = Real(positions[piece + 1] - t);
-    const Real per_gap = 1 / (u + v), sag = -u * v * per_gap;
-    along = u * per_gap, left_weight = sag * (u + 2 * v), right_weight = sag * (2 * u + v);
-  }
+  GPUEMD_INLINE EnvelopeSample(const Shape& shape, Stencil weights, const KnotValue* values)
+      : stencil(weights),
+        left(values + shape.value_index(weights.piece, 0)),
+        right(values + shape.value_index(weights.piece + 1, 0)) {}
 
-  GPUEMD_INLINE Real operator()(const Real* x, const Real* bends) const {
-    const Real left = x[left_source];
-    return left + along * (x[right_source] - left) + left_weight * bends[piece] +
-           right_weight * bends[piece + 1];
+  GPUEMD_INLINE Real operator()(int channel) const {
+    return stencil(left[channel * kTileKnots], right[channel * kTileKnots]);
   }
 };
 
-// Calls visit(upper, lower) for each direction of the pass that has envelopes.
-template <class Visit>
-GPUEMD_INLINE void for_directions(const Shape& shape, int signal, int t, const int* positions,
-                                  const int* sources, const PieceWord* pieces, Visit visit) {
-  positions += i64(signal) * shape.max_knots(), sources += i64(signal) * shape.max_knots();
-  for (int k = 0; k < shape.pass_size; ++k) {
-    const PieceWord upper = pieces[shape.pieces_of(signal, k, 0) + t / kWordBits];
-    if (upper.piece_before == kNoEnvelope) continue;
-    const PieceWord lower = pieces[shape.pieces_of(signal, k, 1) + t / kWordBits];
-    visit(Stencil(upper, positions, sources, t), Stencil(lower, positions, sources, t));
+// Walks through the envelopes of one signal's pass, upper and lower in turn, at sample t.
+class EnvelopesAt {
+ public:
+  GPUEMD_INLINE EnvelopesAt(const Shape& shape, int signal, int first_channel, int t,
+                            const int* positions, const PieceWord* pieces, const Real* knot_values)
+      : shape_(shape),
+        t_(t),
+        n_words_(shape.n_words()),
+        positions_(positions + i64(signal) * shape.max_knots()),
+        piece_(pieces + shape.pieces_of(signal, 0, 0) + t / kWordBits),
+        values_(reinterpret_cast<const KnotValue*>(knot_values) + shape.values_of(signal) +
+                shape.value_index(0, first_channel)) {}
+
+  GPUEMD_INLINE bool exists() const { return piece_->piece_before != kNoEnvelope; }
+  GPUEMD_INLINE EnvelopeSample sample() const {
+    return EnvelopeSample(shape_, Stencil(*piece_, positions_, t_), values_);
   }
+  GPUEMD_INLINE void advance() { piece_ += n_words_; }
+
+ private:
+  const Shape& shape_;
+  const int t_, n_words_;
+  const int* const positions_;
+  const PieceWord* piece_;
+  const KnotValue* const values_;
+};
+
+// Adds the pass's envelopes to the sums of `count` channels. The loop is compiled for each count up
+// to kCount, so that it tests no channel and its sums are registers.
+template <int kCount>
+GPUEMD_INLINE void add_envelopes(const Shape& shape, EnvelopesAt envelopes, int count, Real* sums) {
+  if constexpr (kCount > 1)
+    if (count < kCount) return add_envelopes<kCount - 1>(shape, envelopes, count, sums);
+
+  Real sum[kCount];
+  const Real* before = sums;
+#pragma unroll
+  for (int c = 0; c < kCount; ++c, before += shape.n_times)
+    sum[c] = shape.pass_first > 0 ? *before : 0;
+#pragma unroll 1
+  for (int n = 2 * shape.pass_size; n > 0; --n, envelopes.advance()) {
+    if (!envelopes.exists()) continue;
+    const EnvelopeSample envelope = envelopes.sample();
+#pragma unroll
+    for (int c = 0; c < kCount; ++c) sum[c] += envelope(c);
+  }
+#pragma unroll
+  for (int c = 0; c < kCount; ++c, sums += shape.n_times) *sums = sum[c];
 }
 
-// A thread for each sample and group of channels. `sums` is laid out as the signals are.
-extern "C" __global__ void __launch_bounds__(kThreads)
-    add_means(Shape shape, const int* active, const State* states, const Real* candidates,
-              const int* positions, const int* sources, const PieceWord* pieces,
-              const Real* all_bends, Real* sums) {
+// A thread for each sample and group of channels. `sums` is laid out as the signals are. Asking
+// for six blocks on each multiprocessor keeps the compiler to 80 registers.
+extern "C" __global__ void __launch_bounds__(kThreads, 6)
+    add_means(Shape shape, const int* active, const State* states, const int* positions,
+              const PieceWord* pieces, const Real* knot_values, Real* sums) {
   BlockIndex block;
   const int t = block.take(ceil_div(shape.n_times, kThreads)) * kThreads + threadIdx.x;
   const int first = block.take(ceil_div(shape.n_channels, kChannelGroup)) * kChannelGroup;
   const int signal = active[block.rest];
   if (states[signal].is_done || t >= shape.n_times) return;
 
-  const i64 channel = i64(signal) * shape.n_channels + first;
-  const int count = lesser(kChannelGroup, shape.n_channels - first);
-  Real* out = sums + channel * shape.n_times + t;
-  Real sum[kChannelGroup];
-#pragma unroll
-  for (int c = 0; c < kChannelGroup; ++c)
-    sum[c] = c < count && shape.pass_first > 0 ? out[i64(c) * shape.n_times] : 0;
-
-  for_directions(shape, signal, t, positions, sources, pieces, [&](Stencil upper, Stencil lower) {
-    const Real* x = candidates + channel * shape.n_times;
-    const Real* bends = all_bends + channel * shape.max_knots();
-#pragma unroll
-    for (int c = 0; c < kChannelGroup; ++c, x += shape.n_times, bends += shape.max_knots())
-      if (c < count) sum[c] += upper(x, bends) + lower(x, bends);
-  });
-
-#pragma unroll
-  for (int c = 0; c < kChannelGroup; ++c)
-    if (c < count) out[i64(c) * shape.n_times] = sum[c];
+  const EnvelopesAt envelopes(shape, signal, first, t, positions, pieces, knot_values);
+  sums += (i64(signal) * shape.n_channels + first) * shape.n_times + t;
+  add_envelopes<kChannelGroup>(shape, envelopes, shape.n_channels - first, sums);
 }
 
 // For Rilling's rule alone; a thread for each sample. `distances` is [signal][time].
 //
 // Signals run fastest through the grid. In a large batch, a signal's later samples thus start when
 // its first have been scored, and stop at once if those have already failed the rule.
-extern "C" __global__ void __launch_bounds__(kThreads)
+extern "C" __global__ void __launch_bounds__(kThreads, 6)
     add_amplitudes(Shape shape, StopRule rule, const int* active, State* states,
-                   const Real* candidates, const int* positions, const int* sources,
-                   const PieceWord* pieces, const Real* all_bends, const Real* sums,
-                   Real* distances) {
+                   const int* positions, const PieceWord* pieces, const Real* knot_values,
+                   const Real* sums, Real* distances) {
   BlockIndex block;
   const int signal = active[block.take(shape.n_active)];
   const int t = block.rest * kThreads + threadIdx.x;
@@ -94,16 +107,23 @@ extern "C" __global__ void __launch_bounds__(kThreads)
   if (t < shape.n_times) {
     const i64 channel = i64(signal) * shape.n_channels, here = i64(signal) * shape.n_times + t;
     Real distance = shape.pass_first > 0 ? distances[here] : 0;
-    for_directions(shape, signal, t, positions, sources, pieces, [&](Stencil upper, Stencil lower) {
-      const Real* x = candidates + channel * shape.n_times;
-      const Real* bends = all_bends + channel * shape.max_knots();
+    EnvelopesAt envelopes(shape, signal, 0, t, positions, pieces, knot_values);
+    for (int k = 0; k < shape.pass_size; ++k, envelopes.advance()) {
+      if (!envelopes.exists()) {
+        envelopes.advance();
+        continue;
+      }
+      const EnvelopeSample upper = envelopes.sample();
+      envelopes.advance();
+      const EnvelopeSample lower = envelopes.sample();
       Real square = 0;
-      for (int c = 0; c < shape.n_channels; ++c, x += shape.n_times, bends += shape.max_knots()) {
-        const Real apart = upper(x, bends) - lower(x, bends);
+#pragma unroll 4
+      for (int c = 0; c < shape.n_channels; ++c) {
+        const Real apart = upper(c) - lower(c);
         square += apart * apart;
       }
       distance += sqrt(square);
-    });
+    }
     distances[here] = distance;
 
     if (shape.is_last_pass()) {
@@ -117,9 +137,8 @@ extern "C" __global__ void __launch_bounds__(kThreads)
     }
   }
 
-  const int n_failures = count_bits(__ballot_sync(~0u, score > 0));
-  const bool is_decisive = __ballot_sync(~0u, score > rule.allowed);
-  if (is_first_lane && is_decisive) atomicMax(&state.n_failures, rule.allowed + 1);
+  const int n_failures = score_of_warp(rule, score);
+  if (is_first_lane && n_failures > rule.allowed) atomicMax(&state.n_failures, n_failures);
   else if (is_first_lane && n_failures) atomicAdd(&state.n_failures, n_failures);
 }
 

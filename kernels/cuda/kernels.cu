@@ -1,7 +1,10 @@
 // All kernels, for the precision that GPUEMD_REAL names. Start reading at layout.cuh.
+#include "cuda/ensemble.cuh"
 #include "cuda/envelope_mean.cuh"
-#include "cuda/extrema.cuh"
+#include "cuda/find_knots.cuh"
+#include "cuda/local_mean.cuh"
 #include "cuda/noise.cuh"
 #include "cuda/projection.cuh"
-#include "cuda/spline.cuh"
+#include "cuda/short_signals.cuh"
+#include "cuda/solve_splines.cuh"
 #include "cuda/stop_rule.cuh"

@@ -5,11 +5,6 @@
 
 namespace gpuemd {
 
-// Never fused into an addition. Projections of quantised samples often tie, and rounding then
-// places an extremum, so it has to be the reference's rounding.
-GPUEMD_INLINE float rounded_product(float a, float b) { return __fmul_rn(a, b); }
-GPUEMD_INLINE double rounded_product(double a, double b) { return __dmul_rn(a, b); }
-
 GPUEMD_INLINE Real projection_at(const Shape& shape, const Real* x, const Real* direction, int t) {
   Real sum = 0;
   for (int c = 0; c < shape.n_channels; ++c)

@@ -1,8 +1,8 @@
-// The bends of all envelopes, by parallel cyclic reduction: a thread for each knot.
+// Splines through a list of knots, by parallel cyclic reduction: a thread for each knot.
 //
 // Each level frees a row from its neighbours and couples it to rows twice as far away. That
 // coupling falls about 3.7 times with each knot between, so after a few levels it is below
-// rounding. A block therefore needs only its own knots and a halo, however long the signal is.
+// rounding. A block therefore needs only its own knots and a halo, however long the list is.
 #pragma once
 
 #include "cuda/layout.cuh"
@@ -11,22 +11,21 @@ namespace gpuemd {
 
 constexpr int kSplineThreads = 256;
 constexpr int kLevels = sizeof(Real) == 8 ? 5 : 4;
-constexpr int kHalo = (1 << kLevels) + 1;  // the levels' reach, and two knots more for end_bend
+constexpr int kHalo = (1 << kLevels) + 1;  // the levels' reach, and two knots more for the ends
 constexpr int kKnotsPerBlock = kSplineThreads - 2 * kHalo;
-constexpr int kRound = 4;  // channels between one barrier and the next
 
-// Lets each thread of a block see kRound values of any other. There are two boards, so that one
-// can be written while slower threads still read the other: one barrier for each exchange.
-class Exchange {
+// Lets each thread of a block see up to kWidth values of any other. There are two boards, so that
+// one can be written while slower threads still read the other: one barrier for each exchange.
+template <int kWidth> class Exchange {
  public:
-  using Boards = Real[2][kRound][kSplineThreads];
+  using Boards = Real[2][kWidth][kSplineThreads];
 
   GPUEMD_INLINE explicit Exchange(Boards& boards) : boards_(boards) {}
 
-  GPUEMD_INLINE void post(const Real (&values)[kRound]) {
+  template <int N> GPUEMD_INLINE void post(const Real (&values)[N]) {
     turn_ ^= 1;
 #pragma unroll
-    for (int i = 0; i < kRound; ++i) boards_[turn_][i][threadIdx.x] = values[i];
+    for (int i = 0; i < N; ++i) boards_[turn_][i][threadIdx.x] = values[i];
     __syncthreads();
   }
 
@@ -41,94 +40,104 @@ class Exchange {
   int turn_ = 0;
 };
 
-// The matrix's share of the reduction, which serves every channel.
-struct Reduction {
-  Real first_scale, left[kLevels], right[kLevels], scale[kLevels];
+// One thread's knot, and its share of the reduced matrix. That depends on the knots' positions
+// alone, so all divisions are done here, once for all channels.
+class SplineKnot {
+ public:
+  const int index;       // in the list; outside it for some threads of the halo
+  bool is_mine;          // whether this block is to write its result
+  bool is_inner, is_end;  // of its envelope. A spare slot is neither.
 
-  GPUEMD_INLINE Reduction(const Row<Real>& row, Exchange& exchange) {
-    first_scale = 1 / row.diagonal;
-    Real lower = row.lower * first_scale, upper = row.upper * first_scale;
-#pragma unroll
-    for (int level = 0; level < kLevels; ++level) {
-      const int reach = 1 << level;
-      exchange.post({lower, upper});
-      left[level] = lower, right[level] = upper;
-      scale[level] = 1 / (1 - lower * exchange.of(-reach, 1) - upper * exchange.of(reach, 0));
-      lower *= -exchange.of(-reach, 0) * scale[level];
-      upper *= -exchange.of(reach, 1) * scale[level];
-    }
+  // For the block that takes the knots from `first` on. All its threads must call this.
+  template <int kWidth>
+  GPUEMD_INLINE SplineKnot(const int* positions, int count, int first, Exchange<kWidth>& exchange)
+      : index(first - kHalo + int(threadIdx.x)) {
+    // The gap from a knot to the next of its envelope, or zero if there is none.
+    const auto gap = [&](int i) {
+      return i >= 0 && i + 1 < count ? greater(positions[i + 1] - positions[i], 0) : 0;
+    };
+    const int far_left = gap(index - 2), left = gap(index - 1);
+    const int right = gap(index), far_right = gap(index + 1);
+    is_inner = left > 0 && right > 0, is_end = (left > 0) != (right > 0);
+    is_mine = index >= first && index < lesser(first + kKnotsPerBlock, count);
+    per_left_ = 1 / Real(greater(left, 1)), per_right_ = 1 / Real(greater(right, 1));
+
+    // An end knot extrapolates from the two inner knots next to it; a parabola's, from the one.
+    next_ = right > 0 ? 1 : -1;
+    next_but_one_ = is_end && gap(right > 0 ? index + 2 : index - 3) > 0 ? 2 * next_ : next_;
+    end_ratio_ = is_end ? Real(left + right) / Real(right > 0 ? far_right : far_left) : 0;
+
+    Row<Real> row{0, 1, 0};
+    if (is_inner) row = spline_row(Real(left), Real(right), far_left == 0, far_right == 0);
+    reduce(row, exchange);
   }
 
-  // From right-hand sides to bends.
-  GPUEMD_INLINE void solve(Real (&values)[kRound], Exchange& exchange) const {
+  // The right-hand side of an inner knot, from the values at it and at its two neighbours.
+  GPUEMD_INLINE Real change_of_slope(Real before, Real here, Real after) const {
+    return rounded_product(after - here, per_right_) - rounded_product(here - before, per_left_);
+  }
+
+  // From right-hand sides to a sixth of the second derivatives. All threads must call this.
+  template <int N, int kWidth>
+  GPUEMD_INLINE void solve(Real (&values)[N], Exchange<kWidth>& exchange) const {
 #pragma unroll
-    for (int i = 0; i < kRound; ++i) values[i] *= first_scale;
+    for (int i = 0; i < N; ++i) values[i] *= first_scale_;
 #pragma unroll
     for (int level = 0; level < kLevels; ++level) {
       const int reach = 1 << level;
       exchange.post(values);
 #pragma unroll
-      for (int i = 0; i < kRound; ++i)
-        values[i] = scale[level] * (values[i] - left[level] * exchange.of(-reach, i) -
-                                    right[level] * exchange.of(reach, i));
+      for (int i = 0; i < N; ++i)
+        values[i] = scale_[level] * (values[i] - left_[level] * exchange.of(-reach, i) -
+                                     right_[level] * exchange.of(reach, i));
+    }
+    exchange.post(values);
+    if (!is_end) return;
+#pragma unroll
+    for (int i = 0; i < N; ++i) {
+      const Real next = exchange.of(next_, i);
+      values[i] = next + (next - exchange.of(next_but_one_, i)) * end_ratio_;
     }
   }
+
+ private:
+  template <int kWidth> GPUEMD_INLINE void reduce(Row<Real> row, Exchange<kWidth>& exchange) {
+    first_scale_ = 1 / row.diagonal;
+    Real pull[2] = {row.lower * first_scale_, row.upper * first_scale_};
+#pragma unroll
+    for (int level = 0; level < kLevels; ++level) {
+      const int reach = 1 << level;
+      exchange.post(pull);
+      left_[level] = pull[0], right_[level] = pull[1];
+      scale_[level] = 1 / (1 - pull[0] * exchange.of(-reach, 1) - pull[1] * exchange.of(reach, 0));
+      pull[0] *= -exchange.of(-reach, 0) * scale_[level];
+      pull[1] *= -exchange.of(reach, 1) * scale_[level];
+    }
+  }
+
+  int next_, next_but_one_;
+  Real per_left_, per_right_, end_ratio_;
+  Real first_scale_, left_[kLevels], right_[kLevels], scale_[kLevels];
 };
 
-// Writes bends, [signal][channel][knot].
-extern "C" __global__ void __launch_bounds__(kSplineThreads)
-    solve_splines(Shape shape, const int* active, const Real* candidates, const int* n_knots,
-                  const int* all_positions, const int* all_sources, Real* bends) {
-  __shared__ Exchange::Boards boards;
+// An envelope at one sample, as weights of what is known at the two knots around it. The weights
+// depend on the knots' positions alone, so they serve all of a thread's channels.
+struct Stencil {
+  int piece;
+  Real along, left_weight, right_weight;
 
-  BlockIndex block;
-  const int first_channel = block.take(ceil_div(shape.n_channels, kChannelGroup)) * kChannelGroup;
-  const int first_knot = block.take(ceil_div(shape.max_knots(), kKnotsPerBlock)) * kKnotsPerBlock;
-  const int signal = active[block.rest], count = n_knots[signal];
-  if (first_knot >= count) return;
-
-  const int* positions = all_positions + i64(signal) * shape.max_knots();
-  const int* sources = all_sources + i64(signal) * shape.max_knots();
-  const int knot = first_knot - kHalo + int(threadIdx.x);
-  // The gap from a knot to the next of its envelope, or zero if there is none.
-  const auto gap = [&](int i) {
-    return Real(i >= 0 && i + 1 < count ? greater(positions[i + 1] - positions[i], 0) : 0);
-  };
-  const Real far_left = gap(knot - 2), left = gap(knot - 1);
-  const Real right = gap(knot), far_right = gap(knot + 1);
-  const bool is_inner = left > 0 && right > 0, is_end = (left > 0) != (right > 0);
-  const bool is_mine = knot >= first_knot && knot < lesser(first_knot + kKnotsPerBlock, count);
-
-  // An end knot takes its bend from the two inner knots next to it; a parabola's, from the one.
-  const int inward = right > 0 ? 1 : -1;
-  const Real outer_gap = left + right, inner_gap = right > 0 ? far_right : far_left;
-  const int second = is_end && gap(right > 0 ? knot + 2 : knot - 3) > 0 ? 2 * inward : inward;
-
-  Exchange exchange(boards);
-  const Row<Real> row =
-      is_inner ? spline_row(left, right, far_left == 0, far_right == 0) : Row<Real>{0, 1, 0};
-  const Reduction reduction(row, exchange);
-
-  const int end_channel = lesser(first_channel + kChannelGroup, shape.n_channels);
-  for (int channel = first_channel; channel < end_channel; channel += kRound) {
-    Real values[kRound] = {};
-#pragma unroll
-    for (int i = 0; i < kRound; ++i) {
-      if (!is_inner || channel + i >= end_channel) break;
-      const Real* x = candidates + signal * shape.signal_size() + i64(channel + i) * shape.n_times;
-      const Real value = x[sources[knot]];
-      values[i] = (x[sources[knot + 1]] - value) / right - (value - x[sources[knot - 1]]) / left;
-    }
-    reduction.solve(values, exchange);
-    exchange.post(values);
-#pragma unroll
-    for (int i = 0; i < kRound; ++i) {
-      if (!is_mine || channel + i >= end_channel) break;
-      bends[(i64(signal) * shape.n_channels + channel + i) * shape.max_knots() + knot] =
-          is_end ? end_bend(exchange.of(inward, i), exchange.of(second, i), outer_gap, inner_gap)
-                 : values[i];
-    }
+  GPUEMD_INLINE Stencil(PieceWord word, const int* positions, int t)
+      : piece(word.piece_at(t % kWordBits)) {
+    const Real u = Real(t - positions[piece]), v = Real(positions[piece + 1] - t);
+    const Real per_gap = 1 / (u + v), sag = -u * v * per_gap;
+    along = u * per_gap, left_weight = sag * (u + 2 * v), right_weight = sag * (2 * u + v);
   }
-}
+
+  // Written about the left value, so that a level envelope stays level to the last bit.
+  GPUEMD_INLINE Real operator()(KnotValue left, KnotValue right) const {
+    return left.value + along * (right.value - left.value) + left_weight * left.curvature +
+           right_weight * right.curvature;
+  }
+};
 
 }  // namespace gpuemd

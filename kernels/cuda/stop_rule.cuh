@@ -48,14 +48,15 @@ extern "C" __global__ void __launch_bounds__(kThreads)
   if (!state.is_done) {
     const bool goes_on = !is_imf(rule, state);
     if (goes_on) action.n_envelopes = state.n_envelopes, ++state.sifts_of_imf, ++state.n_sifts;
-    const bool is_at_bound = state.sifts_of_imf == rule.max_sifts;
-    state.is_unsettled |= is_at_bound && rule.kind != kFixedSifts;
-    if (!goes_on || is_at_bound) {
+    const bool is_at_limit = state.sifts_of_imf == rule.max_sifts;
+    state.hit_limit |= is_at_limit && rule.kind != kFixedSifts;
+    if (!goes_on || is_at_limit) {
       action.row = state.n_imfs++;
       state.sifts_of_imf = 0;
       state.is_done = state.n_imfs == shape.n_rows;
     }
   }
+  state.last_list = state.longest_list, state.longest_list = 0;
   state.varies = state.n_envelopes = state.longest_streak = state.has_balance = state.n_failures = 0;
   states[active[i]] = state, actions[active[i]] = action;
 }

@@ -12,7 +12,7 @@ import pytest
 
 import gpuemd
 from gpuemd.backends.base import Sifting
-from gpuemd.backends.cuda import module, sifting
+from gpuemd.backends.cuda import module, short_signals, sifting
 from tests.support.cuda import fake_cupy
 from tests.support.cuda.real_cupy import real_cupy
 from tests.support.needs import ROOT, need_tools
@@ -33,7 +33,27 @@ def test_many_short_trials(gpu, real_trials):
 def test_a_long_wide_recording(gpu):
     options = {"n_directions": 6, "stop": gpuemd.FixedSifts(1), "max_imfs": 1}
     assert_same(*on_both(gpuemd.memd, eeg_like(64, 100_000), **options), 1e-9)
-    assert [name for name, *_ in gpu.launches[-12:]].count("solve_splines") == 2, "two passes"
+    last_step = gpu.launches[-18:]
+    assert [name for name, *_ in last_step].count("solve_splines") == 2, "two passes"
+    assert min(n_blocks for name, n_blocks, _ in last_step if name == "find_knots") > 200
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_both_paths_agree_where_one_hands_over_to_the_other(gpu, dtype):
+    longest = short_signals.MAX_TIMES[np.dtype(dtype).itemsize]
+    for n_times, kernel in [(longest, "sift_short_signals"), (longest + 1, "apply")]:
+        found = on_both(gpuemd.emd, np.round(4 * eeg_like(2, n_times)), dtype=dtype, **QUICK)
+        assert_same(*found, 1e-9 if dtype == "float64" else 1e-3)
+        assert gpu.launches[-1][0] == kernel
+
+
+@pytest.mark.parametrize("name", ["emd", "eemd", "ceemdan", "lmd"])
+def test_one_channel_takes_few_launches(gpu, name):
+    gpuemd.emd(eeg_like(30), backend="cupy")
+    gpu.launches.clear(), gpu.calls.clear()
+    options = {"n_ensembles": 12, "stop": gpuemd.FixedSifts(2)} if name[:2] in ("ee", "ce") else {}
+    result = getattr(gpuemd, name)(eeg_like(2, 256), backend="cupy", **options)
+    assert gpu.n_launches() <= 10 * (result.n_imfs.max() if name == "ceemdan" else 1)
 
 
 @pytest.mark.parametrize("stop", [gpuemd.Rilling(0.2, 1, 0.1), gpuemd.SNumber(2)], ids=repr)
@@ -48,8 +68,8 @@ def test_passes_and_the_order_of_blocks_change_no_bit(gpu, monkeypatch, stop):
 def test_finished_signals_stop_costing_and_the_host_seldom_waits(gpu):
     gpuemd.emd(eeg_like(30), backend="cupy")
     gpu.launches.clear(), gpu.downloads.clear()
-    x = np.vstack([np.zeros((49, 100)), eeg_like(1, 100)])
-    gpuemd.emd(x, backend="cupy", stop=gpuemd.FixedSifts(16), max_imfs=2)
+    x = np.vstack([np.zeros((49, 2, 100)), eeg_like(1, 2, 100)])
+    gpuemd.memd(x, n_directions=2, backend="cupy", stop=gpuemd.FixedSifts(16), max_imfs=2)
     blocks = [n_blocks for name, n_blocks, _ in gpu.launches if name == "project"]
     assert blocks == [50] * 8 + [1] * 24
     assert len(gpu.downloads) == 32 // 8 + 2  # states, then IMFs and residue
@@ -147,19 +167,25 @@ sys.modules["cupy"] = fake_cupy.cupy
 fake_cupy.cupy.gpu.build, barrier, scale = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
 if barrier:
     fake_cupy.cupy.gpu.edit_source = fake_cupy.without_barrier(barrier)
-sifting.PASS_BYTES, sifting.STEPS_PER_LOOK = 50_000, 2
+sifting.PASS_BYTES, sifting.STEPS_PER_LOOK = 100_000, 2
 cases = [
-    (eeg_like(1, 1100), gpuemd.FixedSifts(1), "float64"),
-    (np.stack([eeg_like(2, 65), np.ones((2, 65))]), gpuemd.Rilling(0.4, 9, 0.2), "float64"),
-    (np.round(eeg_like(17, 129)), gpuemd.FixedSifts(1), "float32"),
-    (eeg_like(2, 1, 5), gpuemd.SNumber(1), "float64"),
-    (eeg_like(5, 9001), gpuemd.Rilling(0.3, 9, 0.2), "float64"),
+    ("memd", eeg_like(2, 1100), gpuemd.FixedSifts(1), "float64"),
+    ("emd", eeg_like(600), gpuemd.FixedSifts(2), "float64"),
+    ("eemd", eeg_like(150), gpuemd.Rilling(0.4, 9, 0.2), "float64"),
+    ("lmd", eeg_like(200), None, "float64"),
+    ("na_memd", np.stack([eeg_like(2, 65), np.ones((2, 65))]), gpuemd.Rilling(0.4, 9, 0.2), "float64"),
+    ("na_memd", np.round(eeg_like(17, 129)), gpuemd.FixedSifts(1), "float32"),
+    ("na_memd", eeg_like(2, 1, 5), gpuemd.SNumber(1), "float64"),
+    ("complex_lmd", eeg_like(70) + 1j * eeg_like(70, seed=1), None, "float64"),
+    ("emd", eeg_like(8300), gpuemd.FixedSifts(1), "float32"),
+    ("emd", (-1.0) ** np.arange(1792) + eeg_like(1792) / 99, gpuemd.SNumber(1), "float64"),
+    ("na_memd", eeg_like(5, 9001), gpuemd.Rilling(0.3, 9, 0.2), "float64"),
 ]
-for x, stop, dtype in cases[: 1 if barrier else 4 + (scale > 1)]:
-    method = gpuemd.memd if barrier else gpuemd.na_memd
-    options = {"n_directions": 3, "stop": stop, "max_imfs": scale, "dtype": dtype}
-    found = method(x, backend=backend.CupyBackend(), **options)
-    expected = method(x, backend="cpu", n_threads=1, **options)
+for name, x, stop, dtype in cases[: 4 if barrier else None if scale > 1 else -2]:
+    options = {"max_imfs": scale, "dtype": dtype} | ({"stop": stop} if stop else {"tolerance": 0.1})
+    options |= {"n_directions": 3} if "memd" in name else {"n_ensembles": 2} if name == "eemd" else {}
+    found = getattr(gpuemd, name)(x, backend=backend.CupyBackend(), **options)
+    expected = getattr(gpuemd, name)(x, backend="cpu", n_threads=1, **options)
     assert_same(found, expected, 1e-9 if dtype == "float64" else 1e-2)
 print("agreed")
 """
@@ -229,12 +255,15 @@ def test_nvrtc_compiles_every_kernel(architecture, dtype, monkeypatch):
 
     report = log.getvalue()
     spills = dict(re.findall(r"properties for (\w+)\n.*stack frame, (\d+) bytes spill st", report))
-    kernels = re.findall(r"__launch_bounds__\(.+?\)\s+(\w+)\(", module.source())
-    assert len(kernels) == 9
+    kernels = re.findall(r"__launch_bounds__\(.+\)\n +(\w+)\(", module.source())
+    assert len(kernels) == 14
     assert spills.keys() >= set(kernels)
     assert dtype == np.float64 or set(spills.values()) == {"0"}, report
     assert "warning" not in report
-    assert max(map(int, re.findall(r"(\d+) bytes smem", report))) <= 48 * 1024
+    static = dict(re.findall(r"properties for (\w+)\n.*\n.* (\d+) bytes smem", report))
+    itemsize = np.dtype(dtype).itemsize
+    dynamic = short_signals.shared_bytes(short_signals.MAX_TIMES[itemsize], itemsize)
+    assert max(int(static.pop("sift_short_signals")) + dynamic, *map(int, static.values())) <= 49152
 
 
 def test_what_the_emulation_stands_in_for_exists_in_cupy():
@@ -245,6 +274,9 @@ def test_what_the_emulation_stands_in_for_exists_in_cupy():
         (fake_cupy.cupy.cuda.runtime, cupy.cuda.runtime),
         (fake_cupy.cupy.cuda.memory, cupy.cuda.memory),
         (fake_cupy.Device, cupy.cuda.Device),
+        (fake_cupy.Stream, cupy.cuda.Stream),
+        (fake_cupy.Event, cupy.cuda.Event),
+        (fake_cupy.cupy.cuda, cupy.cuda),
         (fake_cupy.RawModule, cupy.RawModule),
         (fake_cupy.ndarray, cupy.ndarray),
     ]:

@@ -8,19 +8,6 @@ from tests.conftest import make_backend
 from tests.support.signals import assert_close, assert_same, eeg_like, total
 
 
-@pytest.fixture(
-    params=[
-        "numpy",
-        "cpu",
-        "cpu-asan-ubsan",
-        "jax",
-        pytest.param("jax-device", marks=pytest.mark.gpu),
-    ]
-)
-def backend(request):
-    return make_backend(request)
-
-
 def test_envelope_and_frequency_of_a_modulated_tone(backend):
     t = np.arange(2000)
     envelope, frequency = 2 + np.sin(0.004 * t), 0.02 + 0.005 * np.cos(0.003 * t)
@@ -67,9 +54,3 @@ def test_envelopes_survive_an_empty_batch_and_one_that_is_cut_up(monkeypatch):
 def test_the_bound_is_reported():
     with pytest.warns(gpuemd.ConvergenceWarning, match="max_iterations=2"):
         assert not gpuemd.lmd(eeg_like(300), tolerance=1e-9, max_iterations=2).converged
-
-
-def test_cupy_is_passed_over_or_refused(gpu):
-    assert gpuemd.lmd(eeg_like(50)).backend != "cupy"
-    with pytest.raises(ValueError, match="'jax' for a GPU"):
-        gpuemd.lmd(eeg_like(50), backend="cupy")

@@ -63,5 +63,5 @@ def test_ceemdan_m_differs_only_by_its_standard_deviation(load, monkeypatch):
     x, modes, stop = file["x"], file["modes"], gpuemd.Rilling(crossings=True)
     run = partial(gpuemd.ceemdan, x, 8, float(file["noise_std"]), stop=stop, backend="cpu")
     assert_close(run().imfs[:5], modes[:5], 5e-3, np.abs(x).max())
-    monkeypatch.setattr(np, "std", partial(np.std, ddof=1))
+    monkeypatch.setattr(np, "var", partial(np.var, ddof=1))
     assert_same_imfs(run().imfs, modes, x, 5)

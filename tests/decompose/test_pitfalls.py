@@ -19,8 +19,6 @@ def name(request):
 @pytest.fixture
 def decompose(name, backend):
     """Every method on every backend, as a function of an array (..., 2, time)."""
-    if name.endswith("lmd") and backend == "cupy":
-        pytest.skip("LMD has no CUDA kernels")
     return lambda x, **options: ALL_METHODS[name](input_for(name, x), backend=backend, **options)
 
 

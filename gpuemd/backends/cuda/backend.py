@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import AbstractContextManager
 from functools import cache
 from typing import Any
@@ -9,12 +10,26 @@ from typing import Any
 import numpy as np
 
 from gpuemd._arrays import Array, library_of, to_cupy
-from gpuemd.backends.base import Backend, Modes, Sifting, fit_on_device, seed_words
+from gpuemd.backends.base import (
+    Backend,
+    Demodulation,
+    MemberSum,
+    Modes,
+    Sifting,
+    Transfers,
+    fit_on_device,
+    seed_words,
+)
+from gpuemd.backends.cuda.ensemble import DeviceMemberSum
+from gpuemd.backends.cuda.local_mean import demodulate
 from gpuemd.backends.cuda.module import Kernels
-from gpuemd.backends.cuda.sifting import THREADS, DeviceSifter, Layout, ceil_div
+from gpuemd.backends.cuda.short_signals import is_short, sift_short
+from gpuemd.backends.cuda.sifting import DeviceSifter, Layout
+from gpuemd.backends.cuda.structs import THREADS, ceil_div
+from gpuemd.backends.cuda.transfer import PinnedTransfers
 
-# Fills any device, and with at most 2^15 directions keeps every grid below 2^31 blocks.
-MAX_SIGNALS = 2**15
+# Both fill any device, and keep every grid below 2^31 blocks.
+MAX_SIGNALS, MAX_SHORT_SIGNALS = 2**15, 2**18
 
 _kernels = cache(Kernels)
 
@@ -35,8 +50,31 @@ class CupyBackend(Backend):
         self.device = f"{name} (device {self._id})"
 
     def sift(self, x: Array, floor: np.ndarray, sifting: Sifting) -> Modes:
-        sifter = DeviceSifter(self.xp, _kernels(self.xp, x.dtype), x, floor, sifting)
-        return sifter.run(np.arange(len(x)))
+        launch = _kernels(self.xp, x.dtype)
+        if is_short(*x.shape[1:], x.dtype):
+            return sift_short(self.xp, launch, x, floor, sifting)
+        return DeviceSifter(self.xp, launch, x, floor, sifting).run(np.arange(len(x)))
+
+    def demodulate(self, x: Array, floor: np.ndarray, how: Demodulation) -> Modes:
+        return demodulate(self.xp, _kernels(self.xp, x.dtype), x, floor, how)
+
+    def spread(self, x: Array, factors: np.ndarray, needs_turn: bool = False) -> Array:
+        out = self.xp.empty((len(x), 1, 1), x.dtype)
+        sizes = map(np.int32, (*x.shape[1:], needs_turn))
+        arrays = self.xp.ascontiguousarray(x), self.xp.asarray(factors.astype(x.dtype)), out
+        _kernels(self.xp, x.dtype)("measure_spread", len(x), THREADS, *sizes, *arrays)
+        return out
+
+    def perturb(self, x: Array, noise: Array, level: Array) -> Array:
+        size = math.prod(x.shape[1:])
+        sizes = np.int32(len(x)), np.int32(level.size), np.int64(size)
+        level, x, noise = map(self.xp.ascontiguousarray, (level, x, noise))
+        n_blocks = len(noise) * len(x) * ceil_div(size, THREADS)
+        _kernels(self.xp, x.dtype)("perturb", n_blocks, THREADS, *sizes, level, x, noise)
+        return noise
+
+    def member_sum(self, x: Array, n_rows: int) -> MemberSum:
+        return DeviceMemberSum(self.xp, _kernels(self.xp, x.dtype), x, n_rows)
 
     def noise(
         self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
@@ -50,12 +88,15 @@ class CupyBackend(Backend):
 
     def capacity(self, sifting: Sifting, n_times: int, dtype: Any) -> int:
         n_directions, n_channels = sifting.directions.shape
-        scratch = Layout(n_channels, n_times, n_directions, np.dtype(dtype)).scratch_bytes()
+        scratch, most = 0, MAX_SHORT_SIGNALS
+        if not is_short(n_channels, n_times, dtype):
+            layout = Layout(n_channels, n_times, n_directions, np.dtype(dtype))
+            scratch, most = layout.scratch_bytes(), MAX_SIGNALS
         pool = self.xp.get_default_memory_pool()
         free = self.xp.cuda.Device(self._id).mem_info[0] + pool.free_bytes()
         if limit := pool.get_limit():
             free = min(free, limit - pool.used_bytes())
-        return min(MAX_SIGNALS, fit_on_device(self, sifting, n_times, dtype, scratch, free))
+        return min(most, fit_on_device(self, sifting, n_times, dtype, scratch, free))
 
     def asarray(self, x: Array) -> Array:
         return to_cupy(x)
@@ -65,3 +106,22 @@ class CupyBackend(Backend):
 
     def is_out_of_memory(self, error: Exception) -> bool:
         return isinstance(error, self.xp.cuda.memory.OutOfMemoryError)
+
+    def is_broken(self) -> bool:
+        # After a sticky error, such as an illegal address, every later call fails the same way.
+        try:
+            self.xp.cuda.Device(self._id).synchronize()
+        except self.xp.cuda.runtime.CUDARuntimeError:
+            return True
+        return False
+
+    def release(self) -> None:
+        with self.active():
+            self.xp.get_default_memory_pool().free_all_blocks()
+
+    def transfers(self) -> Transfers:
+        return PinnedTransfers(self.xp)
+
+    def float32_speed_up(self) -> float:
+        attributes = self.xp.cuda.Device(self._id).attributes
+        return float(attributes.get("SingleToDoublePrecisionPerfRatio", 1))

@@ -35,7 +35,16 @@ class Kernels:
 
     def __init__(self, cupy: Any, dtype: Any) -> None:
         module = cupy.RawModule(code=source(), options=options(dtype))
-        self._function = cache(module.get_function)
+        self._cupy, self._function = cupy, cache(module.get_function)
 
-    def __call__(self, name: str, n_blocks: int, n_threads: int, *arguments: Any) -> None:
-        self._function(name)((n_blocks,), (n_threads,), arguments)
+    def __call__(
+        self, name: str, n_blocks: int, n_threads: int, *arguments: Any, shared_bytes: int = 0
+    ) -> None:
+        self._function(name)((n_blocks,), (n_threads,), arguments, shared_mem=shared_bytes)
+
+    def wait_for(self, array: Any) -> np.ndarray:
+        """A small array on the host. Unlike a plain copy, this does not spin a core meanwhile."""
+        event = self._cupy.cuda.Event(block=True, disable_timing=True)
+        event.record()
+        event.synchronize()
+        return array.get()

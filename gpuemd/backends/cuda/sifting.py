@@ -11,26 +11,38 @@ import numpy as np
 from gpuemd._arrays import Array
 from gpuemd.backends.base import Modes, Sifting
 from gpuemd.backends.cuda.module import Kernels
+from gpuemd.backends.cuda.structs import (
+    CHANNEL_GROUP,
+    DIRECTION_GROUP,
+    IS_DONE,
+    KNOTS_PER_BLOCK,
+    LAST_LIST,
+    MAX_KNOT_THREADS,
+    SHAPE,
+    SPLINE_THREADS,
+    STATE_FIELDS,
+    THREADS,
+    TILE_KNOTS,
+    WORD,
+    ceil_div,
+    counts_of,
+    rule_struct,
+)
 from gpuemd.backends.stop import RILLING, rule_fields
 
-# As in the kernels.
-THREADS, MAX_KNOT_THREADS, SPLINE_THREADS = 128, 256, 256
-CHANNEL_GROUP, DIRECTION_GROUP, WORD = 16, 8, 32
-KNOTS_PER_BLOCK = {4: 222, 8: 190}  # by the size of a value
-STATE_FIELDS = 10
-
-_SHAPE = np.dtype(",".join(["i4"] * 9))
-_RULE = np.dtype("i4,i4,i4,i4,f8,f8,i4", align=True)
-
-# The bends of one signal may take this much; beyond it, the directions go in several passes.
-PASS_BYTES = 256 * 2**20
+# The knots of one signal may take this much memory. Beyond it, the directions go in several passes.
+PASS_BYTES = 512 * 2**20
 
 # The host looks in after this many steps, which is its only wait for the device.
 STEPS_PER_LOOK = 8
 
+# So many blocks keep the largest cards busy for several rounds.
+FULL_GRID = 2048
 
-def ceil_div(a: int, b: int) -> int:
-    return -(-a // b)
+_MAX_SEGMENTS = 1024
+
+# The bits of `Phase` in find_knots.cuh.
+_PHASES = (1, 2, 4, 8, 16)
 
 
 @dataclass(frozen=True)
@@ -52,13 +64,19 @@ class Layout:
 
     @property
     def pass_capacity(self) -> int:
-        per_direction = self.knots_per_direction * (self.n_channels * self.dtype.itemsize + 8)
+        per_direction = self.knots_per_direction * (2 * self.n_channels * self.dtype.itemsize + 8)
         n_passes = ceil_div(self.n_directions, max(1, PASS_BYTES // per_direction))
         return ceil_div(self.n_directions, n_passes)
 
     @property
     def max_knots(self) -> int:
-        return self.pass_capacity * self.knots_per_direction
+        return TILE_KNOTS * ceil_div(self.pass_capacity * self.knots_per_direction, TILE_KNOTS)
+
+    @property
+    def n_segments(self) -> int:
+        """How many blocks share one projection in `find_knots`."""
+        is_long = self.n_words > MAX_KNOT_THREADS
+        return min(ceil_div(self.n_words, WORD), _MAX_SEGMENTS) if is_long else 1
 
     def scratch(self) -> dict[str, tuple[tuple[int, ...], Any]]:
         """The shape and type of each scratch array, for one signal."""
@@ -66,11 +84,13 @@ class Layout:
             "steps": ((self.n_directions, self.n_words, 2), np.uint32),
             "signs": ((self.n_directions, self.n_words), np.uint32),
             "streaks": ((self.n_directions, 3), np.int32),
+            "segments": ((self.pass_capacity, self.n_segments, 3), np.int32),
+            "envelopes": ((self.pass_capacity, 9), np.int32),
             "n_knots": ((), np.int32),
             "positions": ((self.max_knots,), np.int32),
             "sources": ((self.max_knots,), np.int32),
             "pieces": ((self.pass_capacity, 2, self.n_words, 2), np.int32),
-            "bends": ((self.n_channels, self.max_knots), self.dtype),
+            "knot_values": ((self.max_knots * self.n_channels, 2), self.dtype),
             "sums": ((self.n_channels, self.n_times), self.dtype),
             "distances": ((self.n_times,), self.dtype),
             "actions": ((2,), np.int32),
@@ -89,6 +109,7 @@ class DeviceSifter:
         self._cupy, self._launch = cupy, launch
         self.layout = Layout(x.shape[1], x.shape[2], len(sifting.directions), x.dtype)
         self._rule = rule_fields(sifting.stop, x.shape[2])
+        self._rule_struct = rule_struct(sifting.stop, x.shape[2])
         self._round_up = np.int32(sifting.round_up)
         self._directions = cupy.asarray(np.ascontiguousarray(sifting.directions, x.dtype))
         self._floors = cupy.asarray(np.ascontiguousarray(floor, x.dtype))
@@ -103,50 +124,64 @@ class DeviceSifter:
     def run(self, signals: np.ndarray) -> Modes:
         """Decompose these signals of the batch."""
         states = np.zeros(self._states.shape, np.int32)
+        # A first guess, which is low for EEG: an extremum every eight samples.
+        n_knots = self.layout.pass_capacity * self.layout.n_times // 8
         while len(signals) and len(self.imfs):
             active = self._cupy.asarray(signals.astype(np.int32))
             for _ in range(min(STEPS_PER_LOOK, len(self.imfs) * self._rule.max_sifts)):
-                self._step(active)
-            states = self._states.get()
-            signals = signals[states[signals, 0] == 0]
-        n_imfs, n_sifts, is_unsettled = states[:, 1:4].T.astype(np.int64)
-        return Modes(self.imfs, self.remainders, n_imfs, n_sifts, is_unsettled == 0)
+                self._step(active, n_knots)
+            states = self._launch.wait_for(self._states)
+            signals = signals[states[signals, IS_DONE] == 0]
+            n_knots = int(states[signals, LAST_LIST].min(initial=self.layout.max_knots))
+        return Modes(self.imfs, self.remainders, *counts_of(states))
 
-    def _step(self, active: Array) -> None:
-        """One sift of every active signal."""
+    def _step(self, active: Array, n_knots: int) -> None:
+        """One sift of every active signal. Each had at least `n_knots` at the last look."""
         layout, launch, s, n = self.layout, self._launch, self._scratch, len(active)
-        states, x, rule = self._states, self.candidates, np.array(tuple(self._rule), _RULE)
+        states, x, rule = self._states, self.candidates, self._rule_struct
         time_blocks = ceil_div(layout.n_times, THREADS)
         channel_groups = ceil_div(layout.n_channels, CHANNEL_GROUP)
-        knot_blocks = ceil_div(layout.max_knots, KNOTS_PER_BLOCK[layout.dtype.itemsize])
-        knot_threads = min(MAX_KNOT_THREADS, WORD * ceil_div(layout.n_words, WORD))
-        knots = s["positions"], s["sources"]
-        envelopes = (*knots, s["pieces"], s["bends"], s["sums"])
-        projections = self._directions, s["steps"], s["signs"]
+        # The next IMF has about half the knots, and may begin before the next look.
+        knot_blocks = n_knots // 2 // KNOTS_PER_BLOCK[layout.dtype.itemsize]
+        knot_blocks = max(1, min(knot_blocks, ceil_div(FULL_GRID, n * channel_groups)))
+        envelopes = s["positions"], s["pieces"], s["knot_values"], s["sums"]
         # fmt: off
         shape = self._shape(n, 0)
         launch("check_remainder", n * layout.n_channels, THREADS,
                shape, active, states, x, self._floors)
         launch("project", n * time_blocks * ceil_div(layout.n_directions, DIRECTION_GROUP), THREADS,
-               shape, active, states, x, *projections)
+               shape, active, states, x, self._directions, s["steps"], s["signs"])
         for first in range(0, layout.n_directions, layout.pass_capacity):
             shape = self._shape(n, first)
-            s["n_knots"].fill(0)
-            launch("find_knots", n * self._pass_size(first), knot_threads,
-                   shape, self._round_up, active, states, x, *projections, s["streaks"],
-                   s["n_knots"], *knots, s["pieces"])
+            self._find_knots(shape, active, n * self._pass_size(first))
             launch("solve_splines", n * knot_blocks * channel_groups, SPLINE_THREADS,
-                   shape, active, x, s["n_knots"], *knots, s["bends"])
+                   shape, np.int32(knot_blocks), active, x, s["n_knots"], s["positions"],
+                   s["sources"], s["knot_values"])
             launch("add_means", n * time_blocks * channel_groups, THREADS,
-                   shape, active, states, x, *envelopes)
+                   shape, active, states, *envelopes)
             if self._rule.kind == RILLING:
                 launch("add_amplitudes", n * time_blocks, THREADS,
-                       shape, rule, active, states, x, *envelopes, s["distances"])
+                       shape, rule, active, states, *envelopes, s["distances"])
         launch("decide", ceil_div(n, THREADS), THREADS,
                shape, rule, active, states, s["actions"])
         launch("apply", n * ceil_div(layout.n_channels * layout.n_times, THREADS), THREADS,
                shape, active, s["actions"], s["sums"], x, self.imfs, self.remainders)
         # fmt: on
+
+    def _find_knots(self, shape: np.ndarray, active: Array, n_projections: int) -> None:
+        n_segments, s = self.layout.n_segments, self._scratch
+        n_warps = ceil_div(self.layout.n_words, WORD * n_segments)
+        names = "steps signs streaks segments envelopes n_knots positions sources pieces"
+        s["n_knots"].fill(0)
+        for phases in _PHASES if n_segments > 1 else [sum(_PHASES)]:
+            self._launch(
+                "find_knots",
+                n_projections * n_segments,
+                min(MAX_KNOT_THREADS, WORD * n_warps),
+                *(shape, np.int32(phases), np.int32(n_segments), self._round_up, active),
+                *(self._states, self.candidates, self._directions),
+                *(s[name] for name in names.split()),
+            )
 
     def _pass_size(self, first: int) -> int:
         return min(self.layout.pass_capacity, self.layout.n_directions - first)
@@ -155,4 +190,4 @@ class DeviceSifter:
         """A `Shape`. CuPy passes a NumPy array of one element by value."""
         sizes = (*self.candidates.shape, self.layout.n_directions, len(self.imfs), n_active)
         this_pass = (self.layout.pass_capacity, pass_first, self._pass_size(pass_first))
-        return np.array((*sizes, *this_pass), _SHAPE)
+        return np.array((*sizes, *this_pass), SHAPE)

@@ -15,6 +15,7 @@ from multiprocessing import forkserver
 
 from gpuemd._checks import UserError
 from gpuemd.backends import usable_cores
+from gpuemd.backends.gpus import visible_gpus
 from gpuemd.study.clusters.pool import NO_DASHBOARD, Pool
 
 # How many threads a task may use. Clusters that do not set it run a task on each of their threads.
@@ -25,19 +26,6 @@ ONE_THREAD = {
     **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
     "SSQ_PARALLEL": "0",
 }
-
-
-def visible_gpus() -> list[str]:
-    """As CUDA_VISIBLE_DEVICES names them. No CUDA context is made."""
-    if (granted := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
-        names = (name.strip() for name in granted.split(","))
-        # CUDA ignores everything from the first entry that is not a device, such as -1.
-        return list(itertools.takewhile(lambda n: n.isdigit() or n[:4] in ("GPU-", "MIG-"), names))
-    try:
-        query = ["nvidia-smi", "--query-gpu=uuid", "--format=csv,noheader"]
-        return subprocess.run(query, capture_output=True, text=True, check=True).stdout.split()
-    except (OSError, subprocess.CalledProcessError):
-        return []
 
 
 def gpus_for(backend: str, required: bool = False) -> list[str]:

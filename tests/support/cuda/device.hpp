@@ -32,6 +32,9 @@ struct Launch {
   unsigned block(unsigned i) const { return backwards ? n_blocks - 1 - i : i; }
 };
 
+// Of exactly the size that the launch asked for, so that a sanitizer sees any overrun.
+inline std::unique_ptr<char[]> shared_memory;
+
 inline bool votes[2][kMaxThreads];
 
 }  // namespace emulation
@@ -41,6 +44,8 @@ inline bool votes[2][kMaxThreads];
 #else
 #include "tests/support/cuda/fibers.hpp"
 #endif
+
+inline void* dynamic_shared_memory() { return emulation::shared_memory.get(); }
 
 inline void __syncthreads() { emulation::wait_for_block(); }
 

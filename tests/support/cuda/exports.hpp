@@ -48,7 +48,10 @@ std::function<void()> with_arguments(void (*kernel)(Parameters...), void** argum
     return text.c_str();                                                                       \
   }                                                                                            \
   extern "C" int name##_max_threads() { return gpuemd::max_threads; }                          \
-  extern "C" bool name##_launch(unsigned blocks, unsigned threads, bool back, void** values) { \
+  extern "C" bool name##_launch(unsigned blocks, unsigned threads, unsigned shared, bool back, \
+                                void** values) {                                               \
+    emulation::shared_memory.reset(new char[shared]);                                          \
+    std::memset(emulation::shared_memory.get(), 0x7F, shared);                                 \
     return emulation::run(                                                                     \
         {blocks, threads, back, emulation::with_arguments(gpuemd::name, values)});             \
   }

@@ -23,7 +23,15 @@ BUILDS = {
 }
 
 
+# As the decompositions use them, these give views.
+_NO_LAUNCH = {"ndarray.__getitem__", "ndarray.reshape", "moveaxis", "broadcast_to"}
+
+
 class OutOfMemoryError(MemoryError):
+    pass
+
+
+class CUDARuntimeError(RuntimeError):
     pass
 
 
@@ -37,6 +45,20 @@ class Gpu:
         self.reported_bytes = self.real_bytes = 2**33
         self.used_bytes = self.peak_bytes = self.n_refusals = 0
         self.launches, self.downloads, self.calls = [], [], Counter()
+        self.before_launch = lambda name, n_blocks, arguments: None
+        self.has_sticky_error, self.n_releases, self.float32_speed_up = False, 0, 2
+
+    def check(self):
+        if self.has_sticky_error:
+            raise CUDARuntimeError("cudaErrorIllegalAddress: an illegal memory access")
+
+    def n_launches(self):
+        """Of our kernels, and of the CuPy operations that would launch one of their own."""
+        launching = (n for (name, *_), n in self.calls.items() if name not in _NO_LAUNCH)
+        return len(self.launches) + sum(launching)
+
+    def release(self):
+        self.n_releases += 1
 
     def allocate(self, values):
         if self.used_bytes + values.nbytes > self.real_bytes:
@@ -58,6 +80,56 @@ class Device(nullcontext):
     @property
     def mem_info(self):
         return cupy.gpu.reported_bytes - cupy.gpu.used_bytes, cupy.gpu.reported_bytes
+
+    @property
+    def attributes(self):
+        return {"SingleToDoublePrecisionPerfRatio": cupy.gpu.float32_speed_up}
+
+    def synchronize(self):
+        cupy.gpu.check()
+
+
+class Stream(nullcontext):
+    """Copies on it happen as late as they may: when the host waits for an event recorded on it."""
+
+    def __init__(self, null=False, non_blocking=False):
+        super().__init__()
+        self._pending = []
+
+    def record(self, event=None):
+        event = event or Event()
+        event._copies, self._pending = self._pending, []
+        return event
+
+    def wait_event(self, event):
+        assert isinstance(event, Event)
+
+
+class Event:
+    def __init__(self, block=False, disable_timing=False):
+        self._copies = []
+
+    def record(self, stream=None):
+        assert stream is None
+
+    def synchronize(self):
+        cupy.gpu.check()
+        for target, source in self._copies:
+            target[...] = source
+
+
+class _Pinned(bytearray):
+    pass
+
+
+def _copy_later(stream, target, source, on_host):
+    owner = on_host
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
+    assert isinstance(owner, _Pinned), "only a copy with pinned memory is asynchronous"
+    assert (target.shape, target.dtype) == (source.shape, source.dtype)
+    assert target.flags.c_contiguous and source.flags.c_contiguous
+    stream._pending.append((target, source))
 
 
 def _wrap(value):
@@ -101,9 +173,15 @@ class ndarray:
     def __array__(self, *args, **kwargs):
         raise TypeError("implicit conversion to a NumPy array is not allowed")
 
-    def get(self):
+    def get(self, stream=None, out=None, blocking=True):
         cupy.gpu.downloads.append(self.values.nbytes)
-        return self.values.copy()
+        if blocking:
+            return self.values.copy()
+        _copy_later(stream, out, self.values, on_host=out)
+        return out
+
+    def set(self, arr, stream):
+        _copy_later(stream, self.values, arr, on_host=arr)
 
     def __bool__(self):
         return bool(self.get())
@@ -141,6 +219,10 @@ def asarray(x, dtype=None):
     )
 
 
+def ascontiguousarray(x):
+    return x if x.values.flags.c_contiguous and x.ndim else x.reshape(x.shape or 1).copy(order="C")
+
+
 def empty(shape, dtype):
     """Full of NaN or of huge indices, so that reading before writing shows."""
     values = np.empty(shape, dtype)
@@ -149,7 +231,7 @@ def empty(shape, dtype):
 
 
 def build(code, options, kind):
-    kernels = re.findall(r"__global__ void __launch_bounds__\((\w+)[^)]*\)\s+(\w+)\(", code)
+    kernels = re.findall(r"__global__ void __launch_bounds__\((\w+).*\)\n +(\w+)\(", code)
     assert len(kernels) == code.count("__global__")
     text = "\n".join(
         [
@@ -186,7 +268,7 @@ class RawModule:
         signature.restype, launch.restype = ctypes.c_char_p, ctypes.c_bool
         parameters = signature().decode().split()
 
-        def call(grid, block, args):
+        def call(grid, block, args, *, shared_mem=0):
             [n_blocks], [n_threads] = grid, block
             assert type(grid) is type(block) is tuple
             assert 0 < n_blocks < 2**31, f"{name}: {n_blocks} blocks"
@@ -195,7 +277,11 @@ class RawModule:
             values = [_by_value(a, p, name) for a, p in zip(args, parameters, strict=True)]
             pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
             cupy.gpu.launches.append((name, n_blocks, n_threads))
-            assert launch(n_blocks, n_threads, cupy.gpu.backwards, pointers), f"{name} hangs"
+            assert shared_mem <= 48 * 1024
+            cupy.gpu.before_launch(name, n_blocks, args)
+            cupy.gpu.check()
+            backwards = cupy.gpu.backwards
+            assert launch(n_blocks, n_threads, shared_mem, backwards, pointers), f"{name} hangs"
 
         return call
 
@@ -238,6 +324,7 @@ class _Namespace(types.ModuleType):
 
 
 _pool = types.SimpleNamespace(
+    free_all_blocks=lambda: cupy.gpu.release(),
     free_bytes=lambda: 0, get_limit=lambda: 0, used_bytes=lambda: cupy.gpu.used_bytes
 )
 cupy = _Namespace(
@@ -246,12 +333,17 @@ cupy = _Namespace(
     gpu=Gpu(),
     ndarray=ndarray,
     asarray=asarray,
+    ascontiguousarray=ascontiguousarray,
     empty=empty,
     RawModule=RawModule,
     get_default_memory_pool=lambda: _pool,
     cuda=types.SimpleNamespace(
         Device=Device,
+        Stream=Stream,
+        Event=Event,
+        get_current_stream=Stream,
+        alloc_pinned_memory=_Pinned,
         memory=types.SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
-        runtime=types.SimpleNamespace(getDeviceProperties=lambda id: {"name": b"Emulation"}),
+        runtime=types.SimpleNamespace(CUDARuntimeError=CUDARuntimeError, getDeviceProperties=lambda id: {"name": b"Emulation"}),
     ),
 )

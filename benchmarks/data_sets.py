@@ -14,8 +14,11 @@ import psutil
 
 from benchmarks.common import ROOT, eegmmidb, seconds, show
 from gpuemd.io.store import Store
-from gpuemd.study import dispatch, worker
+from gpuemd.study import dispatch
+from gpuemd.study.calls import Sealed
 from gpuemd.study.clusters.local import local_pool
+from gpuemd.study.device.placement import Placement
+from gpuemd.study.outcome import Outcome
 from gpuemd.study.plan import plan_surveys
 from gpuemd.study.runner import prepare
 from gpuemd.study.spec import Study, load_study
@@ -51,11 +54,11 @@ def subjects() -> None:
     show("Peak memory for 40 subjects over 4", many_peak / few_peak, detail, at_most=1.15)
 
 
-class Idle(dispatch._Sealed):
+class Idle(Sealed):
     """Travels to a worker as a real task does, and does nothing there."""
 
-    def __call__(self) -> list[worker.Outcome]:
-        return [worker.Outcome()] * len(self._arguments[0])
+    def __call__(self) -> list[Outcome]:
+        return [Outcome()] * len(self._arguments[0])
 
 
 def driver() -> None:
@@ -67,7 +70,7 @@ def driver() -> None:
     for i, subject in enumerate(found.subjects):  # or they would be the same work
         found.subjects[i] = subject._replace(parts=[subject.parts[0]._replace(first_trial=i)])
 
-    dispatch._Sealed = Idle  # type: ignore[misc]
+    dispatch.Sealed = Idle  # type: ignore[misc]
     before, start = psutil.Process().memory_info().rss, time.perf_counter()
     plan = plan_surveys(study, {"": found})
     with tempfile.TemporaryDirectory() as out, Store.writing(Path(out)) as store:
@@ -80,7 +83,9 @@ def driver() -> None:
         )
         with local_pool(1, len(tasks), [], 60) as pool:
             start, cpu = time.perf_counter(), time.process_time()
-            assert sum(1 for _ in dispatch.dispatch(tasks, pool, store, "cpu")) == len(tasks)
+            placement = Placement(plan.tasks, tasks, store, "cpu", print)
+            ended = dispatch.dispatch(tasks, pool, store, "cpu", placement)
+            assert sum(1 for _ in ended) == len(tasks)
             cpu, wall = time.process_time() - cpu, time.perf_counter() - start
     grown = (psutil.Process().memory_info().rss - before) / 1e6
     detail = f"{seconds(cpu)} of CPU, {seconds(wall)} in all, {grown:.0f} MB"

@@ -6,7 +6,6 @@ import ctypes
 import math
 import os
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
@@ -28,6 +27,8 @@ _EXTRAS = {"cupy": "'.[cuda12]' or '.[cuda13]', to match the driver", "jax": "'.
 # "auto" leaves a call on the processor if that would take less than these seconds there. A device
 # has to be set up and fed, and JAX also compiles for several seconds for each shape.
 LEAST_SECONDS = {"cupy": 0.1, "jax": 10.0}
+
+FALLING_BACK = " Another backend takes its place."
 
 # For each (backend, device, dtype) tried in this process: what was wrong with it, or nothing.
 _verdicts: dict[tuple[str, str, str], str] = {}
@@ -70,7 +71,7 @@ def choose(
             if backend := _accelerator(candidate, x):
                 return _checked(backend, dtype)
         except BackendError as error:
-            warn(f"{error} Another backend takes its place.", RuntimeWarning)
+            warn(f"{error}{FALLING_BACK}", RuntimeWarning)
     return cpu
 
 

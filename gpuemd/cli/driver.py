@@ -11,6 +11,7 @@ import typer
 
 from gpuemd import backends
 from gpuemd._checks import UserError, check_option, format_bytes
+from gpuemd.backends.gpus import visible_gpus
 from gpuemd.cli.console import complain, progress_bar, say, show_table
 from gpuemd.cli.results import show_failures, show_results
 from gpuemd.io.contents import Contents
@@ -20,6 +21,7 @@ from gpuemd.study.clusters.pool import Pool, joined
 from gpuemd.study.clusters.profile import find_profile, load_profile
 
 if TYPE_CHECKING:
+    from gpuemd.study.device.placement import Placement
     from gpuemd.study.plan import Plan
     from gpuemd.study.spec import Study
 
@@ -50,8 +52,13 @@ class Driver:
         self._wait = wait or (21_600 if self._queue else 60)
 
     def run(self, study: Study, data: Path, notes: tuple[str, ...] = ()) -> None:
-        if self._is_local and not self._gpus:
+        if self._is_local:
             local.warm_up()
+            if self._backend == "auto" and not self._gpus and visible_gpus():
+                complain(
+                    "note: this machine has a GPU, but neither CuPy nor JAX's plugin for it is "
+                    "installed, so the cores do the work. `make gpu-check` installs CuPy."
+                )
         elif self._queue:
             queue.check_queue(self._queue)
         from gpuemd.study.estimate import check_room
@@ -62,7 +69,9 @@ class Driver:
             plan = _plan(study, data)
             plan.notes += notes
             with progress_bar() as update:
-                report = run_plan(plan, self._out, self._connect, self._backend, check, update)
+                report = run_plan(
+                    plan, self._out, self._connect, self._backend, check, update, complain
+                )
         except KeyboardInterrupt:
             complain("Interrupted. Finished work is kept: run the same command again to go on.")
             raise typer.Exit(130) from None
@@ -136,12 +145,19 @@ class Driver:
             show_failures(plan.failures)
             raise typer.Exit(1)
 
-    def _connect(self, n_tasks: int, store: Store) -> AbstractContextManager[Pool]:
+    def _connect(
+        self, n_tasks: int, store: Store, placement: Placement
+    ) -> AbstractContextManager[Pool]:
         if self._scheduler is not None:
             return joined(self._scheduler, self._backend, self._wait)
+        # A profile that asks for GPUs has them checked, even if the work is too small for them.
+        is_required = bool(self._profile_file) and self._backend in ("auto", "cupy", "jax")
         if self._queue:
-            return queue.queue_pool(self._queue, n_tasks, store.logs, self._wait)
-        return local.local_pool(self._workers, n_tasks, self._gpus, self._wait)
+            return queue.queue_pool(self._queue, n_tasks, store, self._wait, is_required)
+        use_gpus = is_required or placement.may_use_device(backends.usable_cores())
+        return local.local_pool(
+            self._workers, n_tasks, self._gpus, self._wait, use_gpus, is_required
+        )
 
 
 def _plan(study: Study, data: Path) -> Plan:

@@ -20,7 +20,8 @@ StudyFile = Annotated[Path, Argument(help="The study file.")]
 DataFolder = Annotated[Path, Option(metavar="DIR", help="The folder that data.files is under.")]
 BackendName = Annotated[str, Option("--backend", help=", ".join(backends.NAMES))]
 Workers = Annotated[
-    int | None, Option(min=1, help="Local processes. Default and limit: one per GPU, or per core.")
+    int | None,
+    Option(min=1, help="Local workers. Default and limit: one per core, and one per GPU."),
 ]
 Wait = Annotated[
     float | None,

@@ -188,6 +188,11 @@ class Store:
         return self._books / "logs"
 
     @property
+    def scratch(self) -> Path:
+        """A folder that every worker sees, and that is deleted when the run ends."""
+        return self._staging
+
+    @property
     def _books(self) -> Path:
         return self.root / BOOKKEEPING
 

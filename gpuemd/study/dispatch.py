@@ -4,20 +4,23 @@ from __future__ import annotations
 
 import heapq
 import queue
+import threading
 import time
-import uuid
 from collections import defaultdict
-from collections.abc import Generator, Sequence
-from typing import Any
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Future
+from functools import partial
+from typing import Any, cast
 
 from gpuemd._checks import UserError
 from gpuemd.io.store import Store
+from gpuemd.study.calls import Call, Ended, Sealed
 from gpuemd.study.clusters.pool import Pool
-from gpuemd.study.tasks import Task
-from gpuemd.study.worker import Outcome, execute
-
-# For a GPU, subjects' trials are put together until there are this many samples to sift.
-GPU_SAMPLES = 2**24
+from gpuemd.study.device.placement import Placement, kind_of
+from gpuemd.study.device.queue import BATCH_SAMPLES, DeviceQueue
+from gpuemd.study.outcome import Outcome
+from gpuemd.study.tasks import Task, TransformTask
+from gpuemd.study.worker import execute
 
 # Among so many last tasks the decompositions go first, and the short ones keep all workers busy.
 _TAIL = 32
@@ -26,7 +29,9 @@ _TAIL = 32
 class Backlog:
     """Tasks that wait for those they need: files first, then the plan's order up to its tail."""
 
-    def __init__(self, tasks: Sequence[Task]) -> None:
+    def __init__(self, tasks: Sequence[Task], sets_sifting_apart: bool = False) -> None:
+        """With `sets_sifting_apart`, tasks that sift go to the list `apart` when they are ready."""
+        self._sets_sifting_apart, self.apart = sets_sifting_apart, list[int]()
         self.tasks = tasks = sorted(tasks, key=lambda task: bool(task.needs))
         tasks[-_TAIL:] = sorted(tasks[-_TAIL:], key=lambda t: (bool(t.needs), not t.batch_key))
         maker = {unit.identity: i for i, task in enumerate(tasks) for unit in task.makes()}
@@ -71,38 +76,40 @@ class Backlog:
         return lost
 
     def _release(self, i: int) -> None:
+        if self._sets_sifting_apart and self.tasks[i].batch_key:
+            self.apart.append(i)
+        else:
+            self.make_ready(i)
+
+    def make_ready(self, i: int) -> None:
         heapq.heappush(self._heap, i)
         self._ready[self.tasks[i].batch_key][i] = None
         self.n_ready += 1
 
 
 def dispatch(
-    tasks: Sequence[Task], pool: Pool, store: Store, backend: str
+    tasks: Sequence[Task], pool: Pool, store: Store, backend: str, placement: Placement
 ) -> Generator[tuple[list[Task], Outcome], None, None]:
-    """Yields each task as it ends; with a failed one, those that depended on it.
-
-    Only a few tasks per worker are with the scheduler at a time, so its load does not grow with
-    the plan.
-    """
-    backlog, watch = Backlog(tasks), _WorkerWatch(pool)
-    running: dict[Any, list[int]] = {}
+    """Yields each task as it ends; with a failed one, those that depended on it."""
+    source = _Calls(tasks, pool, store, backend, placement)
+    backlog, watch = source.backlog, _WorkerWatch(pool)
+    running: dict[Any, Call] = {}
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    source.placed.add_done_callback(ended.put)
     try:
-        while backlog.n_ready or running:
-            n_slots = max(1, watch.n_slots())
-            while backlog.n_ready and len(running) < 3 * n_slots:
-                batch = backlog.take(GPU_SAMPLES * pool.has_gpus, n_slots)
-                work = _Sealed([backlog.tasks[i] for i in batch], store, backend)
-                key = f"gpuemd-{uuid.uuid4().hex}"
-                future = pool.client.submit(work, key=key, priority=-batch[0])
-                running[future] = batch
+        while running or source.has_more():
+            n_on_cores = sum(not call.on_device for call in running.values())
+            for call in source.next_calls(n_on_cores, *watch.count(source.needs_device())):
+                future = pool.submit(call.work, call.priority, call.on_device)
+                running[future] = call
                 future.add_done_callback(ended.put)
             try:
                 future = ended.get(timeout=0.5)
             except queue.Empty:
                 continue
-            batch = running.pop(future)
-            for i, outcome in zip(batch, _outcomes(future, len(batch)), strict=True):
+            for i, outcome in (
+                running.pop(future).then(pool.result(future)) if future in running else ()
+            ):
                 if not outcome.reason:
                     backlog.succeed(i)
                 yield (backlog.fail(i) if outcome.reason else [backlog.tasks[i]]), outcome
@@ -111,43 +118,109 @@ def dispatch(
             future.release()
 
 
-class _Sealed:
-    """A call of `execute`. Dask would search plain arguments, field by field, for futures."""
+class _Calls:
+    """Decides what to hand to the cluster next.
 
-    def __init__(self, *arguments: Any) -> None:
-        self._arguments = arguments
+    Only a few calls for each worker are with the scheduler at a time, so its load does not grow
+    with the plan.
+    """
 
-    def __call__(self) -> list[Outcome]:
-        return execute(*self._arguments)
+    def __init__(
+        self, tasks: Sequence[Task], pool: Pool, store: Store, backend: str, placement: Placement
+    ) -> None:
+        self._pool, self._store, self._placement = pool, store, placement
+        self._backend = "cpu" if pool.devices else backend
+        self.backlog = Backlog(tasks, sets_sifting_apart=bool(pool.devices))
+        scratch = pool.devices.scratch if pool.devices else store.scratch
+        self._for_device = DeviceQueue(self.backlog.tasks, store, scratch)
+        # Timing the GPU takes a moment, in which the cores read the files.
+        self.placed = _in_background(partial(_place, placement, pool))
+
+    def has_more(self) -> bool:
+        is_placed = self.placed.done() and not self.placed.result()  # which raises what it raised
+        return bool(not is_placed or self.backlog.n_ready or self.backlog.apart or self._for_device)
+
+    def needs_device(self) -> bool:
+        return bool(self._pool.devices) and (
+            not self.placed.done() or self._for_device.needs_device
+        )
+
+    def next_calls(self, n_on_cores: int, n_cores: int, n_devices: int) -> Iterator[Call]:
+        if self.placed.done():
+            self.placed.result()
+            self._sort_sifting()
+        while call := self._for_device.next_for_device(n_devices):
+            yield call
+        n_cores = max(1, n_cores)
+        for _ in range(3 * n_cores - n_on_cores):
+            if call := self._for_device.next_for_core(n_cores, n_devices):
+                yield call
+            elif self.backlog.n_ready:
+                yield self._whole_tasks(n_cores)
+            else:
+                return
+
+    def _sort_sifting(self) -> None:
+        for i in self.backlog.apart:
+            backend = self._placement.chosen[kind_of(cast(TransformTask, self.backlog.tasks[i]))]
+            if backend == "cpu":
+                self.backlog.make_ready(i)
+            else:
+                self._for_device.add(i, backend)
+        self.backlog.apart.clear()
+
+    def _whole_tasks(self, n_workers: int) -> Call:
+        batch = self.backlog.take(BATCH_SAMPLES * self._pool.has_gpus, n_workers)
+        work = Sealed(execute, [self.backlog.tasks[i] for i in batch], self._store, self._backend)
+
+        def then(result: list[Outcome] | Outcome) -> Ended:
+            outcomes = [result] * len(batch) if isinstance(result, Outcome) else result
+            return zip(batch, outcomes, strict=True)
+
+        return Call(work, -batch[0], then)
 
 
-def _outcomes(future: Any, n_tasks: int) -> list[Outcome]:
-    from distributed import KilledWorker
+def _place(placement: Placement, pool: Pool) -> None:
+    placement.choose(pool)
+    if pool.devices and set(placement.chosen.values()) <= {"cpu"}:
+        pool.devices.dismiss()
 
-    try:
-        return future.result()
-    except KilledWorker:
-        outcome = Outcome("its worker died each time; memory may have run out: try fewer workers")
-    except Exception as error:
-        outcome = Outcome(f"the cluster failed: {type(error).__name__}: {error}", is_fatal=True)
-    finally:
-        future.release()
-    return [outcome] * n_tasks
+
+def _in_background(work: Callable[[], None]) -> Future[None]:
+    """On a thread that cannot keep the program from ending, as those of an executor would."""
+    future: Future[None] = Future()
+
+    def run() -> None:
+        try:
+            work()
+        except BaseException as error:
+            future.set_exception(error)
+        else:
+            future.set_result(None)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
 
 
 class _WorkerWatch:
     def __init__(self, pool: Pool) -> None:
-        self._pool, self._n_slots, self._asked, self._seen = pool, 0, -1.0, time.monotonic()
+        self._pool, self._counts, self._asked = pool, (0, 0), -1.0
+        self._seen = time.monotonic()
 
-    def n_slots(self) -> int:
+    def count(self, needs_device: bool) -> tuple[int, int]:
+        """As `Pool.count_workers`. It raises when a kind that is needed has long been absent."""
         now, pool = time.monotonic(), self._pool
-        if now - self._asked > 1:
+        is_complete = self._counts[0] and (self._counts[1] or not needs_device)
+        if now - self._asked > (1 if is_complete else 0.2):
             pool.upkeep()
-            self._n_slots, self._asked = sum(pool.client.nthreads().values()), now
-            if self._n_slots:
+            self._counts, self._asked = pool.count_workers(), now
+            n_cores, n_devices = self._counts
+            if n_cores and (n_devices or not needs_device):
                 self._seen = now
             elif now - self._seen > pool.patience:
+                who = "worker for a GPU" if n_cores else "worker"
+                advice = (n_cores and pool.devices and pool.devices.last_words()) or pool.advice
                 raise UserError(
-                    f"no worker has been there for {pool.patience:g} s (see --wait). {pool.advice}"
+                    f"no {who} has been there for {pool.patience:g} s (see --wait). {advice}"
                 )
-        return self._n_slots
+        return self._counts

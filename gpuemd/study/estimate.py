@@ -13,6 +13,7 @@ import numpy as np
 
 from gpuemd._checks import UserError, check_fits_memory, format_bytes
 from gpuemd.decompose.ensemble import NoiseAssisted
+from gpuemd.decompose.method import Method
 from gpuemd.decompose.run import decompose
 from gpuemd.io.store import identify
 from gpuemd.io.trials import load_cuts
@@ -86,17 +87,35 @@ def core_seconds(plan: Plan, tasks: Sequence[Task]) -> float:
 
 
 def _seconds_per_sample(task: TransformTask, read: ReadTask) -> float:
+    x, seconds = _probe(task, read)
+    n_members = getattr(probing_method(task)[0], "n_ensembles", 1)
+    # A longer signal has more IMFs.
+    growth = task.shape[-1].bit_length() / x.shape[-1].bit_length()
+    return growth * seconds / (x[0].size * n_members)
+
+
+def probing_method(task: TransformTask) -> tuple[Method, str]:
+    """The task's method with a small ensemble, and its dtype."""
+    method, dtype = arguments.method_of(task.arguments or {})
+    return replace(method, n_ensembles=2) if isinstance(method, NoiseAssisted) else method, dtype
+
+
+def try_probe(task: TransformTask, read: ReadTask) -> tuple[np.ndarray, float] | None:
+    """None if the trials cannot be read. Their own task will say why."""
+    try:
+        return _probe(task, read)
+    except (ValueError, OSError):
+        return None
+
+
+def _probe(task: TransformTask, read: ReadTask) -> tuple[np.ndarray, float]:
+    """The start of a few of the task's trials, and the seconds that one core takes for each."""
     source, first = read.part.cuts[0]
     short = min(first.n_times, _PROBE_SAMPLES)
     cuts = [c._replace(n_times=short) for s, c in read.part.cuts[:_PROBE_TRIALS] if s == source]
     recording = open_recording(source, read.data)
     x = load_cuts(recording.pick(task.channels or recording.channels), cuts, read.data).data
-    method, dtype = arguments.method_of(task.arguments or {})
-    n_members = 2 if isinstance(method, NoiseAssisted) else 1
-    if isinstance(method, NoiseAssisted):
-        method = replace(method, n_ensembles=n_members)
+    method, dtype = probing_method(task)
     start = time.thread_time()
     decompose(method, arguments.as_input(method, x), "cpu", dtype, n_threads=1)
-    # A longer signal has more IMFs.
-    growth = first.n_times.bit_length() / short.bit_length()
-    return growth * (time.thread_time() - start) / (x.size * n_members)
+    return x, (time.thread_time() - start) / len(x)

@@ -12,13 +12,14 @@ from gpuemd._versions import versions
 from gpuemd.io.contents import RESULTS_REVISION, Failure
 from gpuemd.io.store import Store
 from gpuemd.study.clusters.pool import Pool
+from gpuemd.study.device.placement import Placement
 from gpuemd.study.dispatch import dispatch
+from gpuemd.study.outcome import describe
 from gpuemd.study.plan import Plan
 from gpuemd.study.tasks import Task
-from gpuemd.study.worker import describe
 
-# Starts or joins a cluster for that many tasks.
-Connect = Callable[[int, Store], AbstractContextManager[Pool]]
+# Starts or joins a cluster for that many tasks. The placement says whether they may need a GPU.
+Connect = Callable[[int, Store, Placement], AbstractContextManager[Pool]]
 
 
 class Report(NamedTuple):
@@ -35,6 +36,7 @@ def run_plan(
     backend: str = "auto",
     check: Callable[[list[Task]], None] = lambda tasks: None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
+    say: Callable[[str], None] = lambda text: None,
 ) -> Report:
     """Compute what the store at `out` lacks. No cluster is started if that is nothing."""
     with Store.writing(out) as store:
@@ -45,10 +47,11 @@ def run_plan(
             return Report(len(done), 0, n_set_aside, failures)
         check(tasks)
         on_progress(0, len(tasks))
+        placement = Placement(plan.tasks, tasks, store, backend, say)
         try:
             with (
-                connect(len(tasks), store) as pool,
-                closing(dispatch(tasks, pool, store, backend)) as outcomes,
+                connect(len(tasks), store, placement) as pool,
+                closing(dispatch(tasks, pool, store, backend, placement)) as outcomes,
             ):
                 for ended, outcome in outcomes:
                     identities = [unit.identity for task in ended for unit in task.makes()]
@@ -62,7 +65,7 @@ def run_plan(
                     n_ended += len(ended)
                     on_progress(min(n_ended, len(tasks)), len(tasks))
         except (UserError, OSError) as error:
-            reason = describe(error, store).reason
+            reason = describe(error, store.root).reason
             with suppress(OSError):  # for `gpuemd status`, if the disk allows
                 store.write_note("failures", [*failures, Failure("the run", reason, [])])
             raise UserError(f"{reason}. Finished work is kept: run again to go on.") from None

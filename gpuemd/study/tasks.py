@@ -14,10 +14,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from gpuemd import backends
 from gpuemd._channels import find_channels
 from gpuemd._checks import UserError
 from gpuemd.decompose.catalogue import signal_indices
 from gpuemd.decompose.ensemble import IndependentMembers
+from gpuemd.decompose.method import Method
+from gpuemd.decompose.result import Decomposition
 from gpuemd.decompose.run import decompose
 from gpuemd.io.store import Store, Unit, identify
 from gpuemd.io.trials import load_cuts
@@ -116,8 +119,12 @@ class TransformTask(Task):
 
     @cached_property
     def batch_key(self) -> str:
-        sizes = self.sizes_to_compute()
-        return identify(self.arguments, sizes, self.shape[1:]) if sizes else ""
+        sizes, arguments = self.sizes_to_compute(), self.arguments or {}
+        # Each signal of a batch has its own seed and level of noise.
+        shared = {k: v for k, v in arguments.items() if k not in ("seed", "noise_std")}
+        if sizes and sizes[-1]:  # the sizes say it, and `arguments` has that of just one point
+            del shared["n_ensembles"]
+        return identify(shared, sizes, self.shape[1:]) if sizes else ""
 
     @property
     def n_samples(self) -> int:
@@ -127,12 +134,38 @@ class TransformTask(Task):
     def run(self, context: Context) -> None:
         run_together([self], context)
 
-    def load(self, store: Store) -> xr.Dataset:
+    def method(self) -> tuple[Method, str]:
+        """The method that gives every size to compute, and its dtype."""
+        method, dtype = arguments.method_of(self.arguments or {})
+        if isinstance(method, IndependentMembers):
+            *smaller, largest = self.sizes_to_compute()
+            method = replace(method, n_ensembles=largest, nested=tuple(smaller))
+        return method, dtype
+
+    def draws(self, trials: xr.Dataset) -> np.ndarray:
+        method, _ = self.method()
+        per_trial = self.shape[1] // (2 if method.takes == "complex" else 1)
+        return method.draws(signal_indices(method, trials["trial"].data, per_trial))
+
+    def unpack(
+        self, trials: xr.Dataset, results: Sequence[Decomposition], first: int, seconds: float
+    ) -> dict[int, xr.Dataset]:
+        """This task's part of a batch's results, which starts at trial `first`, by size."""
+        sizes, part, found = self.sizes_to_compute(), slice(first, first + self.shape[0]), {}
+        for size, result in zip(sizes, results, strict=True):
+            modes = datasets.of_decomposition(trials, result, part, self.method()[0].is_open_ended)
+            own_size = {"n_ensembles": size} if size else {}
+            modes.attrs["decompose"] = (self.arguments or {}) | own_size
+            modes.attrs["seconds_per_trial"] = seconds * (size / sizes[-1] if size else 1)
+            found[size] = modes
+        return found
+
+    def load(self, store: Store, filtered: bool = True) -> xr.Dataset:
         trials = store.read(self.needs[0].paths[0])
         if self.channels:
             rows = find_channels(self.channels, trials["channel"].data.tolist(), "the data")
             trials = trials.isel(channel=rows)
-        if self.bandpass:
+        if self.bandpass and filtered:
             trials["signal"].data = self.bandpass.apply(trials["signal"].data, trials.sfreq)
         return trials
 
@@ -158,32 +191,21 @@ def run_together(tasks: Sequence[TransformTask], context: Context) -> None:
 def _decompose(
     tasks: Sequence[TransformTask], inputs: Sequence[xr.Dataset], context: Context
 ) -> list[dict[int, xr.Dataset]]:
-    """For each of `tasks`, which differ in their trials alone, the result at each size."""
-    sizes, resolved = tasks[0].sizes_to_compute(), tasks[0].arguments
-    if not sizes or not resolved:
+    """For each of `tasks`, which have one `batch_key`, the result at each size."""
+    if not tasks[0].batch_key:
         return [{} for _ in tasks]
-    method, dtype = arguments.method_of(resolved)
-    if isinstance(method, IndependentMembers):
-        method = replace(method, n_ensembles=sizes[-1], nested=tuple(sizes[:-1]))
-    x = np.concatenate([trials["signal"].data for trials in inputs])
-    numbers = np.concatenate([trials["trial"].data for trials in inputs])
-    x = arguments.as_input(method, x)
-    index = signal_indices(method, numbers, x.shape[1])
+    method, dtype = tasks[0].method()
+    x = arguments.as_input(method, np.concatenate([trials["signal"].data for trials in inputs]))
+    pairs = list(zip(tasks, inputs, strict=True))
+    draws = np.concatenate([task.draws(trials) for task, trials in pairs])
+    # Chosen without regard to the batch's size, so that all of a study gets one backend.
+    backend = backends.choose(context.backend, context.n_threads, dtype=dtype)
 
     start = time.perf_counter()
-    results = decompose(method, x, context.backend, dtype, context.n_threads, method.draws(index))
+    results = decompose(method, x, backend, dtype, context.n_threads, draws)
     seconds = (time.perf_counter() - start) / len(x)
-
-    def unpack(trials: xr.Dataset, end: int) -> Iterator[tuple[int, xr.Dataset]]:
-        part = slice(end - trials.sizes["trial"], end)
-        for size, result in zip(sizes, results, strict=True):
-            modes = datasets.of_decomposition(trials, result, part, trim=method.is_open_ended)
-            modes.attrs["decompose"] = resolved | ({"n_ensembles": size} if size else {})
-            modes.attrs["seconds_per_trial"] = seconds * (size / sizes[-1] if size else 1)
-            yield size, modes
-
-    ends = np.cumsum([trials.sizes["trial"] for trials in inputs])
-    return [dict(unpack(trials, end)) for trials, end in zip(inputs, ends, strict=True)]
+    firsts = itertools.accumulate((task.shape[0] for task in tasks), initial=0)
+    return [task.unpack(trials, results, next(firsts), seconds) for task, trials in pairs]
 
 
 def _signals(trials: xr.Dataset, modes: xr.Dataset | None) -> Signals:

@@ -1,29 +1,21 @@
-"""The one function that a cluster is asked to call."""
+"""Runs whole tasks on a worker."""
 
 from __future__ import annotations
 
-import errno
 import os
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import cast
 
-from gpuemd._checks import UserError
-from gpuemd.backends import BackendError
 from gpuemd.io.store import Store
-from gpuemd.study.clusters.local import THREADS_VARIABLE
+from gpuemd.study.clusters.pool import THREADS_VARIABLE
+from gpuemd.study.outcome import Outcome, describe
 from gpuemd.study.tasks import Context, Task, TransformTask, run_together
-
-
-class Outcome(NamedTuple):
-    reason: str = ""  # why the task failed; empty if it did not
-    is_fatal: bool = False  # whether every other task would fail alike
 
 
 def execute(tasks: Sequence[Task], store: Store, backend: str) -> list[Outcome]:
     """Run one task, or several with one `batch_key` as one batch."""
-    if not store.is_writable():
-        reason = f"a worker cannot write to {store.root}; all nodes must share it, at this path"
-        return [Outcome(reason, is_fatal=True)] * len(tasks)
+    if problem := check_writable(store):
+        return [problem] * len(tasks)
     context = Context(store, backend, int(os.environ.get(THREADS_VARIABLE, 1)))
     try:
         if len(tasks) > 1:
@@ -34,17 +26,15 @@ def execute(tasks: Sequence[Task], store: Store, backend: str) -> list[Outcome]:
         ):
             tasks[0].run(context)
     except Exception as error:
-        outcome = describe(error, store)
+        outcome = describe(error, store.root)
         if len(tasks) == 1 or outcome.is_fatal:
             return [outcome] * len(tasks)
         return [execute([task], store, backend)[0] for task in tasks]  # to find the one at fault
     return [Outcome()] * len(tasks)
 
 
-def describe(error: Exception, store: Store) -> Outcome:
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return Outcome(f"the disk that holds {store.root} is full ({error.strerror})", True)
-    if isinstance(error, BackendError):
-        return Outcome(str(error).rstrip("."), is_fatal=True)
-    kind = "" if isinstance(error, UserError) else f"{type(error).__name__}: "
-    return Outcome(f"{kind}{error}")
+def check_writable(store: Store) -> Outcome | None:
+    if store.is_writable():
+        return None
+    reason = f"a worker cannot write to {store.root}; all nodes must share it, at this path"
+    return Outcome(reason, is_fatal=True)

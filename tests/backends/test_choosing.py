@@ -42,12 +42,18 @@ def any_size(monkeypatch):
 def test_auto_goes_by_the_work(gpu):
     def chosen(name, *shape, n_threads=4, **options):
         method = make_method(name, options)[0]
-        return backends.choose("auto", n_threads, core_seconds=lambda: shape[0] * method.core_seconds(*shape[1:])).name
+        return backends.choose(
+            "auto", n_threads, core_seconds=lambda: shape[0] * method.core_seconds(*shape[1:])
+        ).name
 
     assert gpuemd.emd(eeg_like(640)).backend == gpuemd.memd(eeg_like(13, 640)).backend == "cpu"
     assert not gpu.launches
     assert chosen("na_memd", 45, 11, 640) == chosen("eemd", 64, 1, 640) == "cupy"
-    assert chosen("eemd", 64, 1, 640, n_threads=128) == chosen("eemd", 64, 1, 640, n_ensembles=2) == "cpu"
+    assert (
+        chosen("eemd", 64, 1, 640, n_threads=128)
+        == chosen("eemd", 64, 1, 640, n_ensembles=2)
+        == "cpu"
+    )
     assert gpuemd.emd(fake_cupy.asarray(X)).backend == "cupy", "it is on the device already"
 
 

@@ -173,7 +173,7 @@ cases = [
     ("emd", eeg_like(600), gpuemd.FixedSifts(2), "float64"),
     ("eemd", eeg_like(150), gpuemd.Rilling(0.4, 9, 0.2), "float64"),
     ("lmd", eeg_like(200), None, "float64"),
-    ("na_memd", np.stack([eeg_like(2, 65), np.ones((2, 65))]), gpuemd.Rilling(0.4, 9, 0.2), "float64"),
+    ("na_memd", eeg_like(2, 2, 65) * [[[1]], [[0]]], gpuemd.Rilling(0.4, 9, 0.2), "float64"),
     ("na_memd", np.round(eeg_like(17, 129)), gpuemd.FixedSifts(1), "float32"),
     ("na_memd", eeg_like(2, 1, 5), gpuemd.SNumber(1), "float64"),
     ("complex_lmd", eeg_like(70) + 1j * eeg_like(70, seed=1), None, "float64"),
@@ -183,7 +183,8 @@ cases = [
 ]
 for name, x, stop, dtype in cases[: 4 if barrier else None if scale > 1 else -2]:
     options = {"max_imfs": scale, "dtype": dtype} | ({"stop": stop} if stop else {"tolerance": 0.1})
-    options |= {"n_directions": 3} if "memd" in name else {"n_ensembles": 2} if name == "eemd" else {}
+    options |= {"n_directions": 3} if "memd" in name else {}
+    options |= {"n_ensembles": 2} if name == "eemd" else {}
     found = getattr(gpuemd, name)(x, backend=backend.CupyBackend(), **options)
     expected = getattr(gpuemd, name)(x, backend="cpu", n_threads=1, **options)
     assert_same(found, expected, 1e-9 if dtype == "float64" else 1e-2)

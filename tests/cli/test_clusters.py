@@ -1,7 +1,7 @@
 """Queues and clusters, for real: Slurm from its own packages, on loopback."""
 
-import os
 import shlex
+import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -11,8 +11,9 @@ import pytest
 from gpuemd._shipped import shipped
 from gpuemd.study.clusters import local, queue
 from gpuemd.study.clusters.profile import load_profile
+from tests.support.cuda import as_worker
 from tests.support.slurm import free_port, one_node_slurm, wait_until
-from tests.support.studies import assert_same_stores, gpuemd_command
+from tests.support.studies import STUDY, assert_same_stores, gpuemd_command
 
 PROFILE = """
 kind = "slurm"
@@ -63,6 +64,26 @@ def test_run_replaces_workers_whose_time_is_up(slurm, run, profile, tmp_path, un
     wait_until(lambda: not slurm.jobs(), "the workers' jobs to be cancelled", 30)
 
 
+def test_a_gpu_job_has_a_worker_for_its_gpu_beside_those_for_its_cores(
+    slurm, run, profile, tmp_path, undisturbed
+):
+    # This Slurm has no GPUs to grant, so the job's request for one is taken out on its way.
+    (tmp_path / "sbatch").write_text(
+        f'#!/bin/sh\nsed -i /--gres/d "$1"\nexec {shutil.which("sbatch")} "$@"'
+    )
+    (tmp_path / "sbatch").chmod(0o755)
+    environment = slurm.environment | as_worker.environment(tmp_path / "log", fault="sticky")
+    environment["PATH"] = f"{tmp_path}:{environment['PATH']}"
+    profile.write_text(PROFILE + "gpus = 1")
+    (tmp_path / "study.toml").write_text(STUDY.replace("= 8", "= 2, stop = 'FixedSifts(2)'"))
+    gpuemd_command(
+        *run, tmp_path / "out", "--cluster", profile, "--backend", "cupy", env=environment
+    )
+    assert sum(batch["n_trials"] for batch in as_worker.batches(tmp_path / "log")) > 24, "retried"
+    assert_same_stores(tmp_path / "out", undisturbed(), tolerance=1e-9)
+    wait_until(lambda: not slurm.jobs(), "the workers' jobs to be cancelled", 30)
+
+
 @pytest.mark.parametrize(
     ("partition", "words"),
     [("closed", "no worker has been there for 2 s"), ("none", "invalid partition")],
@@ -104,7 +125,7 @@ def test_joining_a_cluster_leaves_it_running(run, tmp_path, undisturbed):
     ("name", "directives"),
     [
         ("slurm", ["--cpus-per-task=16", "--mem=32G", "--time=02:00:00", "--nworkers=16"]),
-        ("slurm_gpu", ["--gres=gpu:1", "--nworkers=1", "GPUEMD_TASK_THREADS=4"]),
+        ("slurm_gpu", ["--gres=gpu:1", "--nworkers=4", "--resources=gpuemd-device=3 &"]),
         ("pbs", ["#PBS -l select=1:ncpus=16:mem=32gb", "#PBS -l walltime=02:00:00"]),
     ],
 )
@@ -147,23 +168,6 @@ def test_dry_runs_write_nothing(run, profile, tmp_path):
 def test_the_scheduler_decides_which_gpus_are_visible(monkeypatch, granted, expected):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", granted)
     assert local.visible_gpus() == expected
-
-
-def test_each_worker_is_bound_to_its_own_gpu(tmp_path):
-    """Three pretended devices, of which a pretended nvidia-smi tells."""
-    (tmp_path / "nvidia-smi").write_text("#!/bin/sh\nprintf 'GPU-%s\\n' a b c")
-    (tmp_path / "nvidia-smi").chmod(0o755)
-    code = """if True:
-        import os, sys
-        from gpuemd.study.clusters.local import gpus_for, local_pool
-        with local_pool(None, 100, gpus_for("auto", required=True), 60) as pool:
-            ask = lambda: (os.environ["CUDA_VISIBLE_DEVICES"], {"cupy", "jax"} & set(sys.modules))
-            print(sorted(pool.client.run(ask).values()))
-    """
-    environment = os.environ | {"PATH": f"{tmp_path}:{os.environ['PATH']}"}
-    environment.pop("CUDA_VISIBLE_DEVICES", None)
-    output = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
-    assert output.strip() == "[('GPU-a', set()), ('GPU-b', set()), ('GPU-c', set())]"
 
 
 @pytest.mark.parametrize(

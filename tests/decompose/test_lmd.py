@@ -4,7 +4,6 @@ import pytest
 import gpuemd
 from gpuemd.backends.cpu import CpuBackend
 from gpuemd.decompose.lmd import Lmd
-from tests.conftest import make_backend
 from tests.support.signals import assert_close, assert_same, eeg_like, total
 
 

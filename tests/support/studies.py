@@ -16,7 +16,7 @@ from gpuemd.study.plan import make_plan
 from gpuemd.study.runner import prepare
 from gpuemd.study.spec import Study
 from gpuemd.study.tasks import Context
-from tests.support.signals import eeg_like
+from tests.support.signals import assert_close, eeg_like
 
 GPUEMD = [str(Path(sys.executable).parent / "gpuemd")]
 
@@ -97,13 +97,20 @@ def gpuemd_command(*arguments, status=0, **options):
     return output
 
 
-def assert_same_stores(first, second):
-    """Every array, bit for bit, as plain xarray reads it."""
+def assert_same_stores(first, second, tolerance=0):
+    """Every array as plain xarray reads it, bit for bit unless there is a tolerance."""
     trees = [xr.open_datatree(path, engine="zarr", consolidated=False) for path in (first, second)]
     assert sorted(trees[0].groups) == sorted(trees[1].groups)
     assert len(trees[0].leaves) > 1
     for node in trees[0].leaves:
-        xr.testing.assert_equal(node.to_dataset(), trees[1][node.path].to_dataset())
+        found, expected = node.to_dataset(), trees[1][node.path].to_dataset()
+        for name, array in expected.items():
+            if tolerance and array.dtype.kind == "f":
+                # A reconstruction error is rounding error itself, so it has no scale of its own.
+                scale = 1 if name == "reconstruction_error" else None
+                assert_close(found[name], array, tolerance, scale)
+                found = found.assign({name: array})
+        xr.testing.assert_equal(found, expected)
 
 
 def write_fif(path, x, cues, sfreq=100, types="eeg", bads=(), first_sample=0):

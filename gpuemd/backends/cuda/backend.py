@@ -51,7 +51,7 @@ class CupyBackend(Backend):
 
     def sift(self, x: Array, floor: np.ndarray, sifting: Sifting) -> Modes:
         launch = _kernels(self.xp, x.dtype)
-        if is_short(*x.shape[1:], x.dtype):
+        if is_short(x.shape[1], x.shape[2], x.dtype):
             return sift_short(self.xp, launch, x, floor, sifting)
         return DeviceSifter(self.xp, launch, x, floor, sifting).run(np.arange(len(x)))
 

@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
-import itertools
 import logging
 import multiprocessing
-import os
-import subprocess
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from importlib.util import find_spec
 from multiprocessing import forkserver
+from pathlib import Path
 
 from gpuemd._checks import UserError
 from gpuemd.backends import usable_cores
 from gpuemd.backends.gpus import visible_gpus
-from gpuemd.study.clusters.pool import NO_DASHBOARD, Pool
-
-# How many threads a task may use. Clusters that do not set it run a task on each of their threads.
-THREADS_VARIABLE = "GPUEMD_TASK_THREADS"
-
-# A worker has its share of the cores for gpuemd's kernels, so no library may start threads too.
-ONE_THREAD = {
-    **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")},
-    "SSQ_PARALLEL": "0",
-}
+from gpuemd.study.clusters.devices import DeviceWorkers
+from gpuemd.study.clusters.pool import (
+    CORE_RESOURCE,
+    NO_DASHBOARD,
+    ONE_THREAD,
+    THREADS_VARIABLE,
+    Devices,
+    Pool,
+)
 
 
 def gpus_for(backend: str, required: bool = False) -> list[str]:
@@ -38,13 +35,12 @@ def gpus_for(backend: str, required: bool = False) -> list[str]:
 
 
 def environments(n_workers: int | None, n_tasks: int, gpus: list[str]) -> list[dict[str, str]]:
-    """One for each worker: as many as GPUs, or else as cores, and never more."""
-    limit = len(gpus) or usable_cores()
-    count = max(1, min(n_workers or limit, limit, n_tasks))
+    """One for each worker on the cores. They are kept from the `gpus`, which have their own."""
+    count = max(1, min(n_workers or usable_cores(), usable_cores(), n_tasks))
     share, spare = divmod(usable_cores(), count)
     return [
         {THREADS_VARIABLE: str(max(1, share + (i < spare))), **ONE_THREAD}
-        | ({"CUDA_VISIBLE_DEVICES": gpus[i]} if gpus else {})
+        | ({"CUDA_VISIBLE_DEVICES": ""} if gpus else {})
         for i in range(count)
     ]
 
@@ -61,17 +57,21 @@ def warm_up() -> None:
 
 @contextmanager
 def local_pool(
-    n_workers: int | None, n_tasks: int, gpus: list[str], patience: float
+    n_workers: int | None,
+    n_tasks: int,
+    gpus: list[str],
+    patience: float,
+    use_gpus: bool = True,
+    are_required: bool = False,
 ) -> Iterator[Pool]:
+    """A worker for each core, and with `use_gpus` one more for each of `gpus`."""
     import dask
     from distributed import Client, Nanny, Scheduler, SpecCluster
 
-    # Zarr imports CuPy, which should not happen before a worker is bound to its device.
-    if not gpus:
-        warm_up()
+    warm_up()
     listen = {"host": "127.0.0.1", **NO_DASHBOARD}
     settings = {
-        "distributed.worker.multiprocessing-method": "spawn" if gpus else "forkserver",
+        "distributed.worker.multiprocessing-method": "forkserver",
         # Dask watches itself for a dashboard that we do not serve, on the cores that do the work.
         "distributed.worker.profile.enabled": False,
         "distributed.admin.tick.interval": "1s",
@@ -84,6 +84,7 @@ def local_pool(
         options = {
             **listen,
             "nthreads": 1,
+            "resources": {CORE_RESOURCE: 1},
             "memory_limit": 0,  # Dask would pause a worker, though it has nothing to spill
             "local_directory": scratch,
             "silence_logs": logging.CRITICAL,
@@ -97,4 +98,14 @@ def local_pool(
             SpecCluster(workers, scheduler, silence_logs=logging.CRITICAL) as cluster,
             Client(cluster, set_as_default=False) as client,
         ):
-            yield Pool(client, bool(gpus), patience, "Check that this machine has memory to spare")
+            pool = Pool(client, patience, "Check that this machine has memory to spare")
+            if not (gpus and use_gpus):
+                yield pool._replace(has_idle_gpus=bool(gpus))
+                return
+            owners = DeviceWorkers(cluster.scheduler_address, gpus[:n_workers], Path(scratch))
+            with closing(owners):
+                cores = max(1, round(usable_cores() / len(gpus[:n_workers])))
+                devices = Devices(
+                    cores, are_required, Path(scratch), owners.last_words, owners.close
+                )
+                yield pool._replace(devices=devices, upkeep=owners.replace_the_dead)

@@ -54,15 +54,21 @@ class Profile(Table):
         return self
 
     @property
-    def workers_per_job(self) -> int:
-        return 1 if self.worker.gpus else self.worker.cores
-
-    @property
     def submit_command(self) -> str:
         return "sbatch" if self.kind == "slurm" else "qsub"
 
-    def script(self, job: Job, name: str, command: Sequence[object], log: Path) -> str:
-        """The script sets up its own log, since a directive cannot hold every path."""
+    def script(
+        self,
+        job: Job,
+        name: str,
+        command: Sequence[object],
+        log: Path,
+        beside: Sequence[object] = (),
+    ) -> str:
+        """A job that runs `command`, with the command `beside` in the background.
+
+        The script sets up its own log, since a directive cannot hold every path.
+        """
         is_slurm = self.kind == "slurm"
         prefix, job_id = ("#SBATCH", "SLURM_JOB_ID") if is_slurm else ("#PBS", "PBS_JOBID")
         directives = [*self._directives(job, name), *job.directives]
@@ -71,6 +77,7 @@ class Profile(Table):
             *(f"{prefix} {directive}" for directive in directives),
             f'exec >>{shlex.quote(str(log / name))}-"${job_id}".log 2>&1',
             *self.prologue,
+            *([f"{shlex.join(map(str, beside))} &"] if beside else []),
             f"exec {shlex.join(map(str, command))}",
         ]
         return "\n".join(lines) + "\n"

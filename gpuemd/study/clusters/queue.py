@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from gpuemd._checks import UserError
-from gpuemd.study.clusters.local import ONE_THREAD, THREADS_VARIABLE
-from gpuemd.study.clusters.pool import NO_DASHBOARD, Pool
+from gpuemd.io.store import Store
+from gpuemd.study.clusters.devices import device_command, worker_command
+from gpuemd.study.clusters.pool import CORE_RESOURCE, NO_DASHBOARD, Devices, Pool
 from gpuemd.study.clusters.profile import Profile
 
 
@@ -37,40 +38,42 @@ def submit_script(profile: Profile, script: str) -> str:
     return done.stdout.strip()
 
 
-def worker_script(profile: Profile, scheduler: str, name: str, keys: Path, logs: Path) -> str:
+def worker_script(
+    profile: Profile, scheduler: str, name: str, keys: Path, logs: Path, use_gpu: bool = True
+) -> str:
+    """A job with a worker for each core, and one more for its GPU if it has one."""
     job = profile.worker
     # Workers leave in good order before the queue would kill them, and not all at once.
     margin = min(300, job.seconds // 5)
-    options = {
-        "name": name,
-        "nworkers": profile.workers_per_job,
-        "nthreads": 1,
-        "memory-limit": 0,
+    options: dict[str, object] = {
         "lifetime": f"{job.seconds - 1.5 * margin:g}s",
         "lifetime-stagger": f"{margin / 2:g}s",
         "death-timeout": 60,
-        "dashboard-address": NO_DASHBOARD["dashboard_address"],
         "interface": profile.interface,
         "protocol": "tls",
         "tls-ca-file": keys / "cert.pem",
         "tls-cert": keys / "cert.pem",
         "tls-key": keys / "key.pem",
     }
-    variables = {THREADS_VARIABLE: job.cores // profile.workers_per_job, **ONE_THREAD}
-    command = [
-        *("env", *(f"{key}={value}" for key, value in variables.items())),
-        *(sys.executable, "-m", "distributed.cli.dask_worker", scheduler, "--no-dashboard"),
-        *(f"--{key}={value}" for key, value in options.items() if value is not None),
-    ]
-    return profile.script(job, "gpuemd-worker", command, logs)
+    own = {"name": name, "nworkers": job.cores, "nthreads": 1, "resources": f"{CORE_RESOURCE}=1"}
+    command = worker_command(
+        scheduler, {"CUDA_VISIBLE_DEVICES": ""} if job.gpus else {}, options | own
+    )
+    beside = device_command(scheduler, {}, options | {"name": f"{name}-device"})
+    return profile.script(
+        job, "gpuemd-worker", command, logs, beside if job.gpus and use_gpu else ()
+    )
 
 
 @contextmanager
-def queue_pool(profile: Profile, n_tasks: int, logs: Path, patience: float) -> Iterator[Pool]:
+def queue_pool(
+    profile: Profile, n_tasks: int, store: Store, patience: float, use_gpus: bool
+) -> Iterator[Pool]:
     """Every connection is TLS with a certificate on both ends, made for this run alone."""
     import dask_jobqueue
     from distributed import Client, Status
 
+    logs = store.logs
     logs.mkdir(exist_ok=True)
     cluster_type: Any = (
         dask_jobqueue.SLURMCluster if profile.kind == "slurm" else dask_jobqueue.PBSCluster
@@ -79,7 +82,7 @@ def queue_pool(profile: Profile, n_tasks: int, logs: Path, patience: float) -> I
 
     class Job(cluster_type.job_cls):
         def job_script(self) -> str:  # dask-jobqueue's own quotes nothing
-            return worker_script(profile, self.scheduler, str(self.name), keys, logs)
+            return worker_script(profile, self.scheduler, str(self.name), keys, logs, use_gpus)
 
         async def start(self) -> None:
             try:
@@ -94,7 +97,7 @@ def queue_pool(profile: Profile, n_tasks: int, logs: Path, patience: float) -> I
 
     # In the store, since that is the one place which all nodes are known to share.
     with tempfile.TemporaryDirectory(prefix="keys-", dir=logs) as folder:
-        keys, n_workers = Path(folder), profile.workers_per_job
+        keys, n_workers = Path(folder), profile.worker.cores
         with (
             cluster_type(
                 job_cls=Job,
@@ -110,7 +113,9 @@ def queue_pool(profile: Profile, n_tasks: int, logs: Path, patience: float) -> I
         ):
             jobs = _Jobs(cluster, client, min(profile.n_jobs, -(-n_tasks // n_workers)), refusals)
             advice = f"See whether the jobs are still queued, and read their logs in {logs}"
-            yield Pool(client, bool(profile.worker.gpus), patience, advice, jobs.replenish)
+            has_devices = profile.worker.gpus and use_gpus
+            devices = Devices(n_workers, True, store.scratch) if has_devices else None
+            yield Pool(client, patience, advice, jobs.replenish, devices)
 
 
 def _make_keys(folder: Path) -> Any:

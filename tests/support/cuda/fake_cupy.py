@@ -325,7 +325,9 @@ class _Namespace(types.ModuleType):
 
 _pool = types.SimpleNamespace(
     free_all_blocks=lambda: cupy.gpu.release(),
-    free_bytes=lambda: 0, get_limit=lambda: 0, used_bytes=lambda: cupy.gpu.used_bytes
+    free_bytes=lambda: 0,
+    get_limit=lambda: 0,
+    used_bytes=lambda: cupy.gpu.used_bytes,
 )
 cupy = _Namespace(
     "cupy",
@@ -344,6 +346,8 @@ cupy = _Namespace(
         get_current_stream=Stream,
         alloc_pinned_memory=_Pinned,
         memory=types.SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
-        runtime=types.SimpleNamespace(CUDARuntimeError=CUDARuntimeError, getDeviceProperties=lambda id: {"name": b"Emulation"}),
+        runtime=types.SimpleNamespace(
+            CUDARuntimeError=CUDARuntimeError, getDeviceProperties=lambda id: {"name": b"Emulation"}
+        ),
     ),
 )

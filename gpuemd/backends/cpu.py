@@ -23,6 +23,7 @@ from gpuemd.backends.base import (
 from gpuemd.backends.stop import rule_fields
 
 
+@cache
 def _kernels(instructions: str) -> Any:
     return import_module(f"gpuemd.backends._cpu_{instructions}")
 
@@ -41,12 +42,16 @@ def instruction_set() -> str:
     return chosen
 
 
+def best_kernels() -> Any:
+    return _kernels(instruction_set())
+
+
 class CpuBackend(Backend):
     name = "cpu"
 
     def __init__(self, n_threads: int = 1, kernels: Any = None) -> None:
         super().__init__(n_threads)
-        # AVX-512 is the slower where the channels of a sample fit into an AVX2 register.
+        # AVX-512 is the slower where the several channels of a sample fit into an AVX2 register.
         best = instruction_set()
         self._wide_kernels = kernels or _kernels(best)
         self._kernels = kernels or _kernels("avx2" if best == "avx512" else best)
@@ -59,7 +64,8 @@ class CpuBackend(Backend):
         outputs = imfs, np.empty(x.shape, x.dtype), *no_counts(len(x))
         inputs = (np.require(a, x.dtype, ["C", "A"]) for a in (x, floor, sifting.directions))
         rule = rule_fields(sifting.stop, x.shape[-1])
-        kernels = self._wide_kernels if x.shape[1] * x.itemsize > 32 else self._kernels
+        is_wide = x.shape[1] == 1 or x.shape[1] * x.itemsize > 32
+        kernels = self._wide_kernels if is_wide else self._kernels
         kernels.sift(*inputs, tuple(rule), sifting.round_up, *outputs, is_zeroed, self.n_threads)
         return Modes(*outputs)
 

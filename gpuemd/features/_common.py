@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from functools import wraps
 from typing import Any, TypeAlias, TypeVar, cast
@@ -112,9 +112,26 @@ def bin_sums(
     index = xp.where((frequency < 0) | (index >= n_bins), n_bins, index)
     index = index + (n_bins + 1) * xp.arange(n_rows).reshape(*values.shape[:-1], 1)
     size = n_rows * (n_bins + 1)
-    sums = xp.bincount(index.ravel(), values.ravel(), size) if values.size else xp.zeros(size)
+    sums = xp.zeros(size)
+    for terms in ([values] if xp is np else _exact_terms(values)) if values.size else []:
+        sums = sums + xp.bincount(index.ravel(), terms.ravel(), size)
     sums = sums.reshape(*values.shape[:-1], n_bins + 1)
     return sums[..., :-1], sums[..., -1]
+
+
+def _exact_terms(values: Array) -> Iterator[Array]:
+    """`values` (..., cell) as two terms, each of which adds up to the same bits in any order.
+
+    A device fills bins in no fixed order. But whole multiples of one power of two add without
+    rounding, as long as their sum stays below 2^53 times it.
+    """
+    xp, digits = namespace(values), 52 - values.shape[-1].bit_length()
+    _, exponent = xp.frexp(xp.abs(values).max(axis=-1, keepdims=True))
+    for _ in range(2):
+        exponent = xp.maximum(exponent - digits, -1000)
+        terms = xp.ldexp(xp.rint(xp.ldexp(values, -exponent)), exponent)
+        yield terms
+        values = values - terms
 
 
 def merge_last(a: Array, n_axes: int = 2) -> Array:

@@ -10,7 +10,10 @@ import numpy as np
 from gpuemd._arrays import Array, move_beside, namespace
 from gpuemd._checks import check_fits_memory, check_option
 from gpuemd.decompose.quadrature import cycles_per_sample, direct_phase
+from gpuemd.features import _compiled
 from gpuemd.features._common import bin_centres, bin_sums, feature, merge_last, ratio
+
+_QUANTITIES = ("energy", "amplitude")
 
 
 class Instantaneous(NamedTuple):
@@ -125,13 +128,17 @@ def marginal_spectrum(
     method: str = "hilbert",
 ) -> HilbertSpectrum:
     """The mean of `hilbert_spectrum` over time, (..., frequency), found without making it."""
-    values, frequency = map(merge_last, _cells(imfs, sfreq, quantity, method))
     centres = bin_centres(sfreq, resolution, max_frequency)
+    if namespace(imfs) is np and method == "hilbert" and quantity in _QUANTITIES:
+        sums = _compiled.marginal_sums(imfs, sfreq / resolution, len(centres), quantity == "energy")
+        sums /= imfs.shape[-1]
+        return HilbertSpectrum(sums[..., :-1], centres, sums[..., -1])
+    values, frequency = map(merge_last, _cells(imfs, sfreq, quantity, method))
     sums, outside = bin_sums(values / imfs.shape[-1], frequency, resolution, len(centres))
     return HilbertSpectrum(sums, centres, outside)
 
 
 def _cells(imfs: Array, sfreq: float, quantity: str, method: str) -> tuple[Array, Array]:
-    check_option("quantity", quantity, ("energy", "amplitude"))
+    check_option("quantity", quantity, _QUANTITIES)
     amplitude, _, frequency = instantaneous(imfs, sfreq, method)
     return amplitude**2 if quantity == "energy" else amplitude, frequency

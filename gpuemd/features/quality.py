@@ -5,16 +5,17 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from gpuemd._arrays import Array, namespace
+from gpuemd.features import _compiled
 from gpuemd.features._common import feature, ratio
 
 
 @feature(2, 3, 2)
 def reconstruction_error(x: Array, imfs: Array, residue: Array) -> Array:
     """The RMS of what IMFs and residue miss of `x` (..., channel, time), over its spread."""
-    xp = namespace(x)
-    missed = xp.mean(xp.abs(x - xp.sum(imfs, axis=-2) - residue) ** 2, axis=(-2, -1))
-    return xp.sqrt(ratio(missed, xp.mean(xp.var(x, axis=-1), axis=-1)))
+    return _reconstruction_error(x, imfs, residue)
 
 
 @feature(3)
@@ -23,19 +24,14 @@ def orthogonality_index(imfs: Array) -> Array:
 
     Zero for orthogonal IMFs. The residue is left out, so that an offset does not count.
     """
-    xp = namespace(imfs)
-    products = xp.sum(imfs @ xp.swapaxes(imfs, -1, -2), axis=-3)
-    unlike = xp.sum(xp.abs(xp.triu(products, 1)), axis=(-2, -1))
-    return ratio(2 * unlike, xp.sum(products, axis=(-2, -1)))
+    return _orthogonality_index(imfs)
 
 
 @feature(3)
 def spectral_overlap(imfs: Array) -> Array:
     """The area that the unit-area spectra of neighbouring IMFs share: 0 apart, 1 the same."""
-    xp = namespace(imfs)
-    spectra, used = _unit_spectra(imfs)
-    shared = xp.sum(xp.minimum(spectra[..., 1:, :], spectra[..., :-1, :]), axis=(-3, -2, -1))
-    return ratio(shared, xp.sum(used[..., 1:] & used[..., :-1], axis=(-2, -1)))
+    used, _, shared = spectral_shapes(imfs)
+    return _spectral_overlap(used, shared)
 
 
 @feature(3)
@@ -44,16 +40,53 @@ def alignment(imfs: Array) -> Array:
 
     It is the mean ratio, lesser over greater, of a channel's mean frequency and that of them all.
     """
+    return _alignment(*spectral_shapes(imfs)[:2])
+
+
+def all_measures(x: np.ndarray, imfs: np.ndarray, residue: np.ndarray) -> dict[str, np.ndarray]:
+    """The four measures of finite arrays, for the price of one Fourier transform."""
+    x, imfs, residue = (a.astype(float, copy=False) for a in (x, imfs, residue))
+    used, centroid, shared = spectral_shapes(imfs)
+    return {
+        "reconstruction_error": _reconstruction_error(x, imfs, residue),
+        "orthogonality_index": _orthogonality_index(imfs),
+        "spectral_overlap": _spectral_overlap(used, shared),
+        "alignment": _alignment(used, centroid),
+    }
+
+
+def spectral_shapes(imfs: Array) -> tuple[Array, Array, Array]:
+    """For each IMF: whether it is used, its mean frequency in bins, its overlap with the next."""
     xp = namespace(imfs)
-    spectra, used = _unit_spectra(imfs)
-    own = xp.sum(spectra * xp.arange(spectra.shape[-1]), axis=-1)
+    if xp is np:
+        return _compiled.spectral_shapes(imfs)
+    power = xp.abs(xp.fft.rfft(imfs)) ** 2
+    total = xp.sum(power, axis=-1, keepdims=True)
+    spectra = ratio(power, total)
+    shared = xp.sum(xp.minimum(spectra[..., 1:, :], spectra[..., :-1, :]), axis=-1)
+    return total[..., 0] > 0, xp.sum(spectra * xp.arange(spectra.shape[-1]), axis=-1), shared
+
+
+def _reconstruction_error(x: Array, imfs: Array, residue: Array) -> Array:
+    xp = namespace(x)
+    missed = xp.mean((x - xp.sum(imfs, axis=-2) - residue) ** 2, axis=(-2, -1))
+    return xp.sqrt(ratio(missed, xp.mean(xp.var(x, axis=-1), axis=-1)))
+
+
+def _orthogonality_index(imfs: Array) -> Array:
+    xp = namespace(imfs)
+    products = xp.sum(imfs @ xp.swapaxes(imfs, -1, -2), axis=-3)
+    unlike = xp.sum(xp.abs(xp.triu(products, 1)), axis=(-2, -1))
+    return ratio(2 * unlike, xp.sum(products, axis=(-2, -1)))
+
+
+def _spectral_overlap(used: Array, shared: Array) -> Array:
+    n_pairs = (used[..., 1:] & used[..., :-1]).sum(axis=(-2, -1))
+    return ratio(shared.sum(axis=(-2, -1)), n_pairs)
+
+
+def _alignment(used: Array, own: Array) -> Array:
+    xp = namespace(own)
     typical = ratio(xp.sum(own, axis=-2), xp.sum(used, axis=-2))[..., None, :]
     alike = ratio(xp.minimum(own, typical), xp.maximum(own, typical))
     return ratio(xp.sum(alike, axis=(-2, -1)), xp.sum(used, axis=(-2, -1)))
-
-
-def _unit_spectra(imfs: Array) -> tuple[Array, Array]:
-    xp = namespace(imfs)
-    power = xp.abs(xp.fft.rfft(imfs)) ** 2
-    total = xp.sum(power, axis=-1, keepdims=True)
-    return ratio(power, total), total[..., 0] > 0

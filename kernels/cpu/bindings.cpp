@@ -5,6 +5,7 @@
 #include <nanobind/stl/tuple.h>
 
 #include "cpu/batch.hpp"
+#include "cpu/spectra.hpp"
 
 namespace nb = nanobind;
 
@@ -80,6 +81,20 @@ void add_members(Array<const Real, 4> members, Array<Real, 3> total, int n_threa
       n_threads);
 }
 
+void bin_rows(Array<const double, 2> imfs, Array<const double, 2> quadratures,
+              Array<const i64, 1> owners, double bins_per_cycle, bool is_energy,
+              Array<double, 2> sums) {
+  nb::gil_scoped_release no_gil;
+  add_to_bins({i64(imfs.shape(0)), int(imfs.shape(1)), int(sums.shape(1)) - 1, bins_per_cycle,
+               is_energy, imfs.data(), quadratures.data(), owners.data(), sums.data()});
+}
+
+void describe_rows(Array<const double, 2> transforms, Array<double, 2> shapes) {
+  nb::gil_scoped_release no_gil;
+  describe_spectra(
+      {i64(shapes.shape(0)), int(transforms.shape(1) / 2), transforms.data(), shapes.data()});
+}
+
 bool has_avx2() {
 #ifdef __x86_64__
   return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
@@ -111,5 +126,6 @@ GPUEMD_DEFINE_MODULE(GPUEMD_MODULE, m) {
   m.def("noise", noise<double>).def("noise", noise<float>);
   m.def("perturb", perturb<double>).def("perturb", perturb<float>);
   m.def("add_members", add_members<double>).def("add_members", add_members<float>);
+  m.def("add_to_bins", bin_rows).def("describe_spectra", describe_rows);
   m.def("has_avx2", has_avx2).def("has_avx512", has_avx512);
 }

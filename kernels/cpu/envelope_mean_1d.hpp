@@ -1,13 +1,10 @@
-// The local mean of a one-channel signal on one tile, and its score under Rilling's rule.
+// One sift of a one-channel signal on one tile, and its score under Rilling's rule.
 // With one channel and one direction there is nothing to share, so the lanes are samples.
 #pragma once
 
-#include <cmath>
-#include <vector>
-
 #include "common/stop_rule.hpp"
 #include "cpu/extrema.hpp"
-#include "cpu/spline.hpp"
+#include "cpu/spline_1d.hpp"
 
 namespace gpuemd::cpu {
 
@@ -15,50 +12,47 @@ template <class Real> class EnvelopeMean1d {
  public:
   using Samples = Signal<Real, Real>;
 
-  explicit EnvelopeMean1d(const Samples& x)
-      : spline_(x.n_times), upper_(kMargin + Tile::capacity(x.n_times)), lower_(upper_.size()) {}
+  explicit EnvelopeMean1d(const Samples& x) : upper_(x.n_times), lower_(x.n_times) {}
 
-  // Writes the mean. Under Rilling's rule, returns the score of all samples.
-  i64 compute(const Samples& x, const Extrema& extrema, Tile tile, Samples& mean,
-              const StopRule rule) {
-    Real* __restrict upper = &upper_[kMargin], * __restrict lower = &lower_[kMargin];
-    paint(x, extrema.upper, tile, upper);
-    paint(x, extrema.lower, tile, lower);
-    Real* __restrict out = mean.group(0) + tile.begin;
-    for (int t = 0; t < tile.size(); ++t) out[t] = (upper[t] + lower[t]) / 2;
-
-    i64 score = 0;
+  // Writes `x` minus its local mean. Under Rilling's rule, returns the score of all samples.
+  i64 compute(const Samples& x, const Extrema& extrema, Tile tile, Samples& sifted,
+              const StopRule& rule) {
+    Spline1d<Real>::fit(upper_, lower_, x.group(0), extrema.upper, extrema.lower, tile, x.n_times);
+    const Real* from = x.group(0) + tile.begin;
+    Real* to = sifted.group(0) + tile.begin;
+    const int n = tile.size();
+    const bool is_sparse = upper_.n_knots() * kSparseVectors * kLanes<Real> < n;
     if (rule.kind == kRilling)
-      for (int t = 0; t < tile.size(); ++t)
-        score += rilling_score(rule, std::abs(out[t]), std::abs(upper[t] - lower[t]) / 2);
-    return score;
+      return is_sparse ? subtract<true, true>(from, to, n, rule)
+                       : subtract<true, false>(from, to, n, rule);
+    return is_sparse ? subtract<false, true>(from, to, n, rule)
+                     : subtract<false, false>(from, to, n, rule);
   }
 
  private:
-  // Each piece is painted in whole strokes, and the next one paints over the excess. It gets as
-  // many strokes as nearly any piece needs, since a loop that stopped in time would mispredict.
-  static constexpr int kStroke = 2 * kLanes<Real>, kMargin = 6 * kStroke;
+  // From this many vectors of samples for each knot, a mispredicted branch at each knot pays off.
+  static constexpr int kSparseVectors = 4;
 
-  void paint(const Samples& x, const Knots& knots, Tile tile, Real* out) {
-    spline_.choose(knots, tile, x.n_times);
-    const int usual = std::min(3 * x.n_times / (2 * knots.count), kMargin);
-    int end = tile.size();
-    spline_.fit(x.group(0), [&](int i, const Cubic<Real>& piece) GPUEMD_INLINE_LAMBDA {
-      const int knot = spline_.knot(i) - tile.begin, begin = i > 0 ? std::max(knot, 0) : 0;
-      if (begin >= end) return;
-      Vector<Real> u = lane_numbers<Real>() + Real(end - knot);
-      const int painted = std::min(begin, end - usual);
-      do {
-        u -= Real(kStroke), end -= kStroke;
-        store(out + end, piece(u));
-        store(out + end + kLanes<Real>, piece(u + Real(kLanes<Real>)));
-      } while (end > painted);
-      end = begin;
-    });
+  template <bool kScored, bool kSparse>
+  i64 subtract(const Real* x, Real* sifted, int n, const StopRule& rule) {
+    typename Spline1d<Real>::template Reader<kSparse> upper(upper_), lower(lower_);
+    const Real threshold = Real(rule.threshold), peak_threshold = Real(rule.peak_threshold);
+    Vector<Real> t = lane_numbers<Real>();
+    u32 n_above = 0, above_peak = 0;
+    for (int i = 0; i < n; i += kLanes<Real>, t += Real(kLanes<Real>)) {
+      const Vector<Real> high = upper.next(t), low = lower.next(t);
+      store(sifted + i, load(x + i) - (high + low) * Real(0.5));
+      if constexpr (kScored) {  // as rilling_score, for twice the mean and twice the amplitude
+        const Vector<Real> mean = magnitude<Real>(high + low), size = magnitude<Real>(high - low);
+        const u32 in_tile = bits_through(std::min(n - i, kLanes<Real>) - 1);
+        n_above += count_bits(lanes_above<Real>(mean, threshold * size) & in_tile);
+        above_peak |= lanes_above<Real>(mean, peak_threshold * size) & in_tile;
+      }
+    }
+    return above_peak ? i64(rule.allowed) + 1 : n_above;
   }
 
-  Spline<Real, Real> spline_;
-  std::vector<Real> upper_, lower_;
+  Spline1d<Real> upper_, lower_;
 };
 
 }  // namespace gpuemd::cpu

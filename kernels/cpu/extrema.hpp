@@ -38,6 +38,8 @@ class Extrema {
     upper.at = storage_.get() + kMirrored;
     lower.at = upper.at + capacity_;
     int *maxima = upper.at, *minima = lower.at;
+    // The last sift's count tells whether most words will have no turn, which is then worth a test.
+    const bool is_sparse = count < n_words;
     for (int word = 0; word < n_words; ++word) {
       const Steps here = steps[word], before = word > 0 ? steps[word - 1] : Steps{};
       const u32 after_rise = here.rise << 1 | before.rise >> 31;
@@ -47,7 +49,7 @@ class Extrema {
         const Turns turns = turns_in_word(steps, word);
         maxima = append_extrema(maxima, turns.down, word, steps, round_up);
         minima = append_extrema(minima, turns.up, word, steps, round_up);
-      } else {
+      } else if (!is_sparse || (after_rise & here.fall) | (after_fall & here.rise)) {
         maxima = append_turns(maxima, after_rise & here.fall, word);
         minima = append_turns(minima, after_fall & here.rise, word);
       }

@@ -75,9 +75,9 @@ template <class Real> class Projections {
       GPUEMD_UNROLL
       for (int i = 0; i < kWordBits; i += kLanes<Real>) {
         const Vector<Real> here = load(p + i), next = load(p + i + 1);
-        rise |= lane_bits<Real>(next > here) << i;
-        fall |= lane_bits<Real>(next < here) << i;
-        if (kCareful) positive |= lane_bits<Real>(here > 0) << i;
+        rise |= lanes_above<Real>(next, here) << i;
+        fall |= lanes_above<Real>(here, next) << i;
+        if (kCareful) positive |= lanes_above<Real>(here, Vector<Real>{}) << i;
       }
       steps_[word] = {rise, fall};
       if (kCareful && !positive_.empty()) positive_[word] = positive;

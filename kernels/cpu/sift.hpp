@@ -62,7 +62,8 @@ template <class Real, class V> class Sifter {
       if (rule_.kind == kSNumber && has_settled()) return n;
       const bool is_large = compute_mean();
       if (!is_large && (!rule_.needs_balance || has_balance())) return n;
-      for_tiles([&](Tile tile, int, int) { candidate_.subtract(mean_, tile); });
+      if constexpr (kOneChannel) candidate_.swap(mean_);
+      else for_tiles([&](Tile tile, int, int) { candidate_.subtract(mean_, tile); });
       if (++n == rule_.max_sifts || !find_knots(false, false)) return n;
     }
   }
@@ -143,7 +144,7 @@ template <class Real, class V> class Sifter {
   const Sifting<Real>& job_;
   const StopRule rule_;
   Team team_;
-  Signal<Real, V> candidate_, mean_;
+  Signal<Real, V> candidate_, mean_;  // for one channel, `mean_` gets the candidate minus its mean
   Projections<Real> projections_;
   std::vector<Extrema> extrema_;          // [direction]
   std::vector<Streak> streaks_;           // [direction]

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <vector>
 
+#include "common/mirror.hpp"
+#include "common/spline.hpp"
 #include "cpu/simd.hpp"
 
 namespace gpuemd::cpu {
@@ -26,6 +28,15 @@ struct Tile {
   int size() const { return end - begin; }
   int first_word() const { return begin / kWordBits; }
   int end_word() const { return ceil_div(end, kWordBits); }
+
+  // The knots that decide an envelope on this tile.
+  template <class Real> Knots around(Knots knots, int n_times) const {
+    if (size() == n_times) return knots;
+    const int first = std::max(knots.count_before(begin) - kHaloKnots<Real>, 0);
+    knots.count = std::min(knots.count_before(end) + kHaloKnots<Real>, knots.count) - first;
+    knots.at += first;
+    return knots;
+  }
 };
 
 // Layout: [group][time][channel in group], unused lanes zero. A knot's values are then one run
@@ -77,9 +88,11 @@ template <class Real, class V> class Signal {
     }
   }
 
+  void swap(Signal& other) { samples_.swap(other.samples_); }
+
  private:
   i64 stride_;
-  std::vector<V> samples_;
+  AlignedVector<V> samples_;
 };
 
 }  // namespace gpuemd::cpu

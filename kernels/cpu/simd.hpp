@@ -2,7 +2,9 @@
 #pragma once
 
 #include <cstring>
+#include <new>
 #include <type_traits>
+#include <vector>
 
 #include "common/portable.hpp"
 
@@ -26,10 +28,26 @@ constexpr int kVectorBytes = 16;
 
 constexpr size_t kCacheLine = 64;
 
-template <class T> struct VectorOf { typedef T type __attribute__((vector_size(kVectorBytes))); };
+template <class T> struct VectorOf {
+  typedef T type __attribute__((vector_size(kVectorBytes)));
+};
 template <class T> using Vector = typename VectorOf<T>::type;
 template <class Real> using Mask = decltype(Vector<Real>{} < Vector<Real>{});
 template <class Real> constexpr int kLanes = kVectorBytes / sizeof(Real);
+
+// Starts an array on a cache line, so that no whole vector in it lies across two.
+template <class T> struct LineAllocator {
+  using value_type = T;
+  LineAllocator() = default;
+  template <class U> LineAllocator(const LineAllocator<U>&) {}
+  T* allocate(size_t n) {
+    return static_cast<T*>(operator new(n * sizeof(T), std::align_val_t(kCacheLine)));
+  }
+  void deallocate(T* array, size_t) { operator delete(array, std::align_val_t(kCacheLine)); }
+  bool operator==(const LineAllocator&) const { return true; }
+  bool operator!=(const LineAllocator&) const { return false; }
+};
+template <class T> using AlignedVector = std::vector<T, LineAllocator<T>>;
 
 template <class Real> GPUEMD_INLINE Vector<Real> load(const Real* from) {
   Vector<Real> v;
@@ -39,6 +57,13 @@ template <class Real> GPUEMD_INLINE Vector<Real> load(const Real* from) {
 
 template <class Real> GPUEMD_INLINE void store(Real* to, Vector<Real> v) {
   std::memcpy(to, &v, sizeof v);
+}
+
+// Stores doubles, rounded if `to` holds floats.
+template <class Real> GPUEMD_INLINE void store_as(Real* to, Vector<double> v) {
+  typedef Real Narrow __attribute__((vector_size(kLanes<double> * sizeof(Real))));
+  const Narrow narrow = __builtin_convertvector(v, Narrow);
+  std::memcpy(to, &narrow, sizeof narrow);
 }
 
 // For a wide sample that is soon to be read, where the processor cannot guess which.
@@ -68,20 +93,26 @@ template <class Real> GPUEMD_INLINE Vector<Real> lane_numbers() {
   return v;
 }
 
-// One bit for each lane of a comparison.
-template <class Real> GPUEMD_INLINE u32 lane_bits(Mask<Real> mask) {
+// One bit for each lane in which `a` is above `b`.
+template <class Real> GPUEMD_INLINE u32 lanes_above(Vector<Real> a, Vector<Real> b) {
 #if defined(__AVX512DQ__)
-  if constexpr (sizeof(Real) == 8) return _mm512_movepi64_mask(__m512i(mask));
-  else return _mm512_movepi32_mask(__m512i(mask));
+  if constexpr (sizeof(Real) == 8) return _mm512_cmp_pd_mask(a, b, _CMP_GT_OQ);
+  else return _mm512_cmp_ps_mask(a, b, _CMP_GT_OQ);
 #elif defined(__AVX2__)
-  if constexpr (sizeof(Real) == 8) return _mm256_movemask_pd(__m256d(mask));
-  else return _mm256_movemask_ps(__m256(mask));
+  if constexpr (sizeof(Real) == 8) return _mm256_movemask_pd(__m256d(a > b));
+  else return _mm256_movemask_ps(__m256(a > b));
 #else
+  const Mask<Real> mask = a > b;
   u32 bits = 0;
   GPUEMD_UNROLL
   for (int i = 0; i < kLanes<Real>; ++i) bits |= u32(mask[i]) & 1u << i;
   return bits;
 #endif
+}
+
+// Each lane without its sign.
+template <class Real> GPUEMD_INLINE Vector<Real> magnitude(Vector<Real> v) {
+  return Vector<Real>(Mask<Real>(v) & ~Mask<Real>(-Vector<Real>{}));
 }
 
 template <class Real, class V> GPUEMD_INLINE Real lane_sum(V v) {

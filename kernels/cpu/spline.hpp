@@ -42,13 +42,7 @@ template <class Real, class V> class Spline {
 
   // Takes the knots that decide the envelope on this tile.
   void choose(const Knots& knots, Tile tile, int n_times) {
-    knots_ = knots;
-    if (tile.size() < n_times) {
-      const int first = std::max(knots.count_before(tile.begin) - kHaloKnots<Real>, 0);
-      const int end = std::min(knots.count_before(tile.end) + kHaloKnots<Real>, knots.count);
-      knots_.at += first;
-      knots_.count = end - first;
-    }
+    knots_ = tile.around<Real>(knots, n_times);
     factorise();
   }
 
@@ -57,13 +51,6 @@ template <class Real, class V> class Spline {
     eliminate(samples);
     V* bends = bends_.data();
     substitute([&](int i, const V& bend, const V&) GPUEMD_INLINE_LAMBDA { bends[i] = bend; });
-  }
-
-  // The same, for a caller who needs each piece once: use(i, piece), from right to left.
-  template <class Use> GPUEMD_INLINE void fit(const V* samples, Use use) {
-    eliminate(samples);
-    substitute([&](int i, const V& bend, const V& next_bend)
-                   GPUEMD_INLINE_LAMBDA { use(i, piece(i, bend, next_bend)); });
   }
 
   GPUEMD_INLINE Cubic<V> piece(int i) const { return piece(i, bends_[i], bends_[i + 1]); }

@@ -178,7 +178,8 @@ extern "C" __global__ void __launch_bounds__(kThreads, 4)
     outcome.hit_limit |= !has_converged;
     for (int c = 0; c < n_channels; ++c) {
       const i64 at = offset(outcome.n_imfs, c);
-      if (used >> c & 1) channel(c).extract(functions + at, envelopes + at, residues + offset(0, c));
+      if (used >> c & 1)
+        channel(c).extract(functions + at, envelopes + at, residues + offset(0, c));
     }
   }
   if (threadIdx.x == 0) outcomes[signal] = outcome;

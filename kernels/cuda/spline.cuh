@@ -44,8 +44,8 @@ template <int kWidth> class Exchange {
 // alone, so all divisions are done here, once for all channels.
 class SplineKnot {
  public:
-  const int index;       // in the list; outside it for some threads of the halo
-  bool is_mine;          // whether this block is to write its result
+  const int index;        // in the list; outside it for some threads of the halo
+  bool is_mine;           // whether this block is to write its result
   bool is_inner, is_end;  // of its envelope. A spare slot is neither.
 
   // For the block that takes the knots from `first` on. All its threads must call this.

@@ -57,7 +57,8 @@ extern "C" __global__ void __launch_bounds__(kThreads)
     }
   }
   state.last_list = state.longest_list, state.longest_list = 0;
-  state.varies = state.n_envelopes = state.longest_streak = state.has_balance = state.n_failures = 0;
+  state.varies = state.n_envelopes = state.longest_streak = state.has_balance = state.n_failures =
+      0;
   states[active[i]] = state, actions[active[i]] = action;
 }
 

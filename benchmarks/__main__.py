@@ -7,8 +7,10 @@ from importlib import import_module
 # Idle threads of these libraries spin, which would count as CPU time.
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", RAYON_NUM_THREADS="1")
 
+ALL = ["peers", "scaling", "processor", "overhead", "kernels", "gpu_node", "devices", "data_sets"]
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["peers", "scaling", "overhead", "devices", "data_sets"]:
+    for name in sys.argv[1:] or ALL:
         name, _, function = name.partition(".")
         module = import_module(f"benchmarks.{name}")
         print(f"\n{module.__doc__}")

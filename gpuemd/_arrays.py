@@ -12,6 +12,8 @@ Array: TypeAlias = Any
 
 
 def library_of(x: object) -> str:
+    if type(x) is np.ndarray:
+        return "numpy"
     for name, array_type in (("cupy", "ndarray"), ("jax", "Array")):
         if isinstance(x, getattr(sys.modules.get(name), array_type, ())):
             return name
@@ -83,6 +85,8 @@ def to_numpy(x: Array) -> np.ndarray:
 
 def move_beside(x: Array, other: Array) -> Array:
     """`x` in the library of `other`, and on its device."""
+    if type(x) is type(other) is np.ndarray:
+        return x
     target = library_of(other)
     if target == "cupy":
         with working_on(other):

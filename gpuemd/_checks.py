@@ -8,6 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable
+from functools import cache
 from numbers import Integral, Real
 
 import numpy as np
@@ -28,7 +29,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def check_integer(name: str, value: object, *, at_least: int, at_most: float = math.inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral):
+    if isinstance(value, bool) or not isinstance(value, int | Integral):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     _check_range(name, value, at_least, at_most)
 
@@ -72,13 +73,18 @@ def check_option(name: str, value: object, allowed: Iterable[str]) -> None:
 def check_fits_memory(what: str, n_bytes: float, remedy: str, beside: object = None) -> None:
     """Refuse what cannot fit into this machine's memory, or into that of the GPU with `beside`."""
     on_device = device_memory(beside)
-    installed = on_device or os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    installed = on_device or _host_memory()
     if n_bytes > installed:
         holder = "the GPU that holds the input" if on_device else "this machine"
         raise UserError(
             f"{what} would take {format_bytes(n_bytes)}, and {holder} has "
             f"{format_bytes(installed)} of memory. {remedy}"
         )
+
+
+@cache
+def _host_memory() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -28,6 +28,8 @@ def as_time_series(
     `joins_channels` says that the caller will mix the channels, so that it is worth a warning if
     some are bad or of another type. `checks_layout` warns of a plain array that looks transposed.
     """
+    if type(x) is np.ndarray and x.ndim < 2 and picks is None:  # nothing to turn, pick or doubt
+        return as_array(x, name)
     if _is_a(x, "pandas", "DataFrame"):
         return _from_table(x, name, picks)
     if _is_a(x, "xarray", "DataArray"):

@@ -6,7 +6,7 @@ import ctypes
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from importlib.util import find_spec
@@ -17,6 +17,7 @@ import numpy as np
 from gpuemd._arrays import Array, is_on_gpu, library_of
 from gpuemd._checks import check_integer, check_option, warn
 from gpuemd.backends.base import Backend
+from gpuemd.backends.cpu import CpuBackend
 from gpuemd.backends.gpus import visible_gpus
 from gpuemd.backends.self_check import BackendError, compare
 
@@ -50,7 +51,7 @@ def choose(
     n_threads: int | None = None,
     x: Array = None,
     dtype: Any = "float64",
-    core_seconds: Callable[[], float] = lambda: math.inf,
+    core_seconds: float = math.inf,
 ) -> Backend:
     """The backend called `name`, for the input `x`. A device has then passed its self-check.
 
@@ -64,9 +65,11 @@ def choose(
     check_option("backend", name, NAMES)
     if name != "auto":
         return _checked(create(name, n_threads, x), dtype)
-    cpu, names = create("cpu", n_threads), _candidates(x)
-    seconds = core_seconds() / cpu.n_threads if names and not is_on_gpu(x) else math.inf
-    for candidate in (name for name in names if seconds >= LEAST_SECONDS[name]):
+    cpu = create("cpu", n_threads)
+    seconds = math.inf if is_on_gpu(x) else core_seconds / cpu.n_threads
+    if seconds < min(LEAST_SECONDS.values()):
+        return cpu
+    for candidate in (name for name in _candidates(x) if seconds >= LEAST_SECONDS[name]):
         try:
             if backend := _accelerator(candidate, x):
                 return _checked(backend, dtype)
@@ -81,8 +84,6 @@ def create(name: str, n_threads: int | None = None, x: Array = None) -> Backend:
 
         return NumpyBackend()
     if name == "cpu":
-        from gpuemd.backends.cpu import CpuBackend
-
         return CpuBackend(int(n_threads or usable_cores()))
     check_installed(name)
     try:

@@ -202,7 +202,7 @@ class Transfers:
 
 def no_counts(n_signals: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """`Modes.counts` before any work."""
-    return np.zeros(n_signals, np.int64), np.zeros(n_signals, np.int64), np.ones(n_signals, bool)
+    return np.zeros(n_signals, np.int64), np.zeros(n_signals, np.int64), ~np.zeros(n_signals, bool)
 
 
 def empty_modes(x: np.ndarray, n_rows: int, with_envelopes: bool = False) -> Modes:

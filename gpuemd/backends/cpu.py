@@ -62,7 +62,7 @@ class CpuBackend(Backend):
         is_zeroed = sifting.n_rows * x.nbytes > MEMBER_BYTES_PER_THREAD
         imfs = (np.zeros if is_zeroed else np.empty)((sifting.n_rows, *x.shape), x.dtype)
         outputs = imfs, np.empty(x.shape, x.dtype), *no_counts(len(x))
-        inputs = (np.require(a, x.dtype, ["C", "A"]) for a in (x, floor, sifting.directions))
+        inputs = [_plain(a, x.dtype) for a in (x, floor, sifting.directions)]
         rule = rule_fields(sifting.stop, x.shape[-1])
         is_wide = x.shape[1] == 1 or x.shape[1] * x.itemsize > 32
         kernels = self._wide_kernels if is_wide else self._kernels
@@ -96,6 +96,11 @@ class CpuBackend(Backend):
         indices = signal.astype(np.uint32), member.astype(np.uint32)
         self._kernels.noise(*seed_words(seed), *indices, out, self.n_threads)
         return out
+
+
+def _plain(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    array = np.ascontiguousarray(array, dtype)
+    return array if array.flags.aligned else array.copy()
 
 
 def _flat_signals(x: np.ndarray) -> np.ndarray:

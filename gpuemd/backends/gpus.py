@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 import os
 import re
-import subprocess
 
 
 def visible_gpus() -> list[str]:
@@ -22,6 +21,8 @@ def visible_gpus() -> list[str]:
 
 def nvidia_smi(*arguments: str) -> str:
     """What the driver's own tool prints, or nothing if there is no working driver."""
+    import subprocess  # not at the top, where it would slow down `import gpuemd`
+
     try:
         done = subprocess.run(["nvidia-smi", *arguments], capture_output=True, text=True)
     except OSError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from gpuemd._checks import check_flag, check_integer, check_number
@@ -94,6 +95,7 @@ class RuleFields(NamedTuple):
 RILLING, S_NUMBER, FIXED_SIFTS = range(3)
 
 
+@lru_cache(64)
 def rule_fields(rule: StopRule, n_times: int) -> RuleFields:
     if isinstance(rule, FixedSifts):
         return RuleFields(FIXED_SIFTS, int(rule.n))

@@ -89,7 +89,7 @@ class Method(ABC):
 
     def core_seconds(self, n_channels: int, n_times: int) -> float:
         """Roughly how long one signal takes on one core, from the figures in docs/speed.md."""
-        n_directions, n_sifted = self.sifting(n_channels, n_times).directions.shape
+        n_directions, n_sifted = self.directions_for(n_channels).shape
         n_sifts = 10 * min(self.n_rows(n_times), n_times.bit_length())
         return 1e-9 * n_sifts * n_times * n_directions * (2 + n_sifted / 4)
 
@@ -150,8 +150,8 @@ class PlainSifting(SiftingMethod):
         if not self.is_open_ended:
             return modes
         for _ in range(_MAX_LOTS - 1):
-            if modes.n_imfs.max() < len(modes.imfs):
-                break
+            if (n_used := int(modes.n_imfs[modes.n_imfs.argmax()])) < len(modes.imfs):
+                return Modes(modes.imfs[:n_used], *modes[1:])
             more = backend.sift(modes.residue, batch.floor, sifting)
             modes = Modes(
                 backend.xp.concatenate([modes.imfs, more.imfs]),

@@ -22,6 +22,8 @@ from gpuemd.decompose.scaling import normalise
 # Mirrored knots lie up to one length past the end, and positions are 32-bit integers.
 MAX_TIMES = 2**29
 
+_DTYPES = ("float64", "float32")
+
 
 def run(
     method: Method, x: Any, picks: Any, backend: str, dtype: Any, n_threads: int | None
@@ -55,7 +57,7 @@ def decompose(
             "Decompose fewer signals at a time, or lower max_imfs.",
             beside=x,
         )
-        work = partial(_core_seconds, method, signals.shape)
+        work = len(signals) * method.core_seconds(*signals.shape[1:]) if backend == "auto" else 0
         chosen = backends.choose(backend, n_threads, x, dtype, work)
         try:
             if len(signals):
@@ -70,10 +72,6 @@ def decompose(
                 chosen.release()
 
 
-def _core_seconds(method: Method, shape: tuple[int, ...]) -> float:
-    return shape[0] * method.core_seconds(*shape[1:])
-
-
 def pair_channels(x: Array) -> Array:
     """Real channels (..., channel, time) as half as many complex ones, paired in order."""
     if x.shape[-2] % 2:
@@ -83,11 +81,13 @@ def pair_channels(x: Array) -> Array:
 
 
 def check_dtype(dtype: Any) -> np.dtype:
+    if isinstance(dtype, str) and dtype in _DTYPES:
+        return np.dtype(dtype)
     try:
         name = np.dtype(dtype).name
     except TypeError:
         name = dtype
-    check_option("dtype", name, ("float64", "float32"))
+    check_option("dtype", name, _DTYPES)
     return np.dtype(name)
 
 
@@ -117,7 +117,7 @@ def _as_signals(x: Array, method: Method) -> tuple[Array, tuple[int, ...]]:
 def _check_finite(x: Array, n_batch_axes: int) -> None:
     xp = namespace(x)
     finite = xp.isfinite(x)
-    if bool(finite.all()):
+    if np.count_nonzero(finite) == x.size if xp is np else bool(finite.all()):
         return
     where = tuple(int(i) for i in np.unravel_index(int(xp.argmin(finite)), x.shape))
     signal, channel = where[:n_batch_axes], where[n_batch_axes:-1]
@@ -166,14 +166,16 @@ def _decompose_part(
     normal, scaling = normalise(x, dtype, getattr(method, "standardize", False))
     with backend.active():
         batch = Batch(backend, backend.asarray(normal), scaling.floor, draws, capacity)
-        results = [modes.map(partial(_bring_home, x)) for modes in method.decompose(batch)]
+        results = method.decompose(batch)
+        if not (backend.on_host and isinstance(x, np.ndarray)):
+            results = [modes.map(partial(_bring_home, x)) for modes in results]
     return [scaling.undo(modes) for modes in results]
 
 
 def _bring_home(x: Array, array: Array) -> Array:
     array = move_beside(array, x)
     # JAX lends its buffers read-only.
-    return np.require(array, requirements=["W"]) if isinstance(array, np.ndarray) else array
+    return array.copy() if isinstance(array, np.ndarray) and not array.flags.writeable else array
 
 
 def _nothing(method: Method, signals: Array, dtype: np.dtype) -> Modes:
@@ -184,12 +186,12 @@ def _nothing(method: Method, signals: Array, dtype: np.dtype) -> Modes:
 
 def _as_result(modes: Modes, x: Array, batch_shape: tuple[int, ...], backend: str) -> Decomposition:
     def rows_before_time(rows: Array) -> Array:
-        return namespace(x).moveaxis(rows.reshape(len(rows), *x.shape), 0, -2)
+        return rows.reshape(len(rows), *x.shape).transpose(*range(1, x.ndim), 0, x.ndim)
 
     if x.dtype.kind == "c":
         modes = modes.map(lambda parts: parts[..., 0, :] + 1j * parts[..., 1, :])
     modes = modes.map(rows_before_time, residue=False)
-    n_imfs, n_sifts, converged = (move_beside(a.reshape(batch_shape), x) for a in modes.counts)
+    n_imfs, n_sifts, converged = [move_beside(a.reshape(batch_shape), x) for a in modes.counts]
     fields = modes.imfs, modes.residue.reshape(x.shape), n_imfs, n_sifts, converged, backend
     if modes.envelopes is None:
         return Decomposition(*fields)
@@ -198,7 +200,7 @@ def _as_result(modes: Modes, x: Array, batch_shape: tuple[int, ...], backend: st
 
 def warn_of_unsettled(result: Decomposition, method: Method, stacklevel: int) -> None:
     converged = to_numpy(result.converged)
-    if converged.all():
+    if np.count_nonzero(converged) == converged.size:
         return
     unsettled = [_label(index) for index in np.argwhere(~converged).tolist()]
     warnings.warn(

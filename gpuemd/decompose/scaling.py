@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpuemd._arrays import Array, library_of, move_beside, namespace, row_variance, to_numpy
+from gpuemd._arrays import Array, library_of, move_beside, row_variance, to_numpy
 from gpuemd.backends.base import Modes
 
 # Sifting leaves errors of some tens of units in the last place; an offset, of about one.
@@ -16,19 +16,19 @@ _SIFTING_ULPS, _OFFSET_ULPS = 256, 4
 
 @dataclass(frozen=True)
 class Scaling:
-    """x = offset + scale * (what is sifted). All three arrays are on the host."""
+    """x = offset + scale * (what is sifted). The arrays are on the host, or None if not needed."""
 
-    offset: np.ndarray  # (signal, channel, 1)
-    scale: np.ndarray  # (signal, channel, 1)
+    offset: np.ndarray | None  # (signal, channel, 1)
+    scale: np.ndarray | None  # (signal, channel, 1)
     floor: np.ndarray  # (signal,), in sifted units
 
     def undo(self, modes: Modes) -> Modes:
         """Back to the input's units, in place where the arrays allow it."""
         residue = modes.residue
-        if np.any(self.scale != 1):
+        if self.scale is not None:
             scale = move_beside(self.scale.astype(residue.dtype), residue)
             modes = modes.map(lambda array: operator.imul(array, scale))
-        if np.any(self.offset):
+        if self.offset is not None:
             offset = move_beside(self.offset.astype(residue.dtype), residue)
             modes = modes._replace(residue=operator.iadd(modes.residue, offset))
         return modes
@@ -36,11 +36,13 @@ class Scaling:
 
 def normalise(x: Array, dtype: np.dtype, standardize: bool) -> tuple[Array, Scaling]:
     """`x` (signal, channel, time) as `dtype`, near zero and of moderate size."""
-    xp = namespace(x)
     # In one memory order, since that decides the order of NumPy's sums.
     order = {} if library_of(x) == "jax" else {"order": "C"}
     x = x.astype(dtype if x.dtype == np.float32 else np.float64, copy=False, **order)
-    low, high = (to_numpy(f(x, axis=-1, keepdims=True)).astype(float) for f in (xp.min, xp.max))
+    low, high = to_numpy(x.min(-1, keepdims=True)), to_numpy(x.max(-1, keepdims=True))
+    if not standardize and (floor := _floor_if_ordinary(low, high, dtype)):
+        return x.astype(dtype, copy=False), Scaling(None, None, np.array([floor]))
+    low, high = low.astype(float), high.astype(float)
     _check_range(np.maximum(-low, high).max(axis=(1, 2)), dtype)
 
     # Only an offset that would cost precision goes, so that most channels keep their bits.
@@ -69,7 +71,22 @@ def normalise(x: Array, dtype: np.dtype, standardize: bool) -> tuple[Array, Scal
         _OFFSET_ULPS * np.finfo(float).eps * np.abs(offset) * (extent > 0),
     )
     floor = (rounding / scale).max(axis=(1, 2))
-    return x.astype(dtype, copy=False), Scaling(offset, scale, floor)
+    needed = offset if np.any(offset) else None, scale if np.any(scale != 1) else None
+    return x.astype(dtype, copy=False), Scaling(*needed, floor)
+
+
+def _floor_if_ordinary(low: np.ndarray, high: np.ndarray, dtype: np.dtype) -> float | None:
+    """The floor of a single series that needs no scaling, found without NumPy's cost for each step.
+
+    The general steps would take longer than sifting the series does.
+    """
+    if low.size != 1:
+        return None
+    bottom, top = low.item(), high.item()
+    extent = max(-bottom, top)
+    eps = 2.0**-23 if dtype.itemsize == 4 else 2.0**-52
+    has_offset = 2 * bottom > top or 2 * top < bottom
+    return _SIFTING_ULPS * eps * extent if 2.0**-20 < extent < 2.0**20 and not has_offset else None
 
 
 def _power_of_two(size: np.ndarray) -> np.ndarray:

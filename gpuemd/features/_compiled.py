@@ -49,14 +49,25 @@ def spectral_shapes(imfs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return used, centroid, shared[..., 1:] * used[..., :-1]
 
 
+def products_and_squares(
+    x: np.ndarray, imfs: np.ndarray, residue: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For trials (trial, channel, ...), what `Trial` in spectra.hpp says."""
+    products, squares = np.zeros((len(x), imfs.shape[2], imfs.shape[2])), np.zeros((len(x), 2))
+    arrays = (np.require(a, float, ["C", "A"]) for a in (x, imfs, residue))
+    best_kernels().add_products(*arrays, products, squares)
+    return products + np.triu(products, 1).swapaxes(1, 2), squares
+
+
 def _used_rows(imfs: np.ndarray) -> Iterator[tuple[tuple[np.ndarray, np.ndarray], np.ndarray]]:
     """The IMFs that are not all zero, for a few signals at a time, with their signal and number."""
     imfs = imfs.reshape(math.prod(imfs.shape[:-2]), *imfs.shape[-2:])
-    used = imfs[..., imfs.shape[-1] // 2] != 0
-    step = max(1, _VALUES_AT_ONCE // max(1, math.prod(imfs.shape[1:])))
-    for first in range(0, len(imfs), step):
-        some, is_used = imfs[first : first + step], used[first : first + step]
-        is_used[~is_used] = some[~is_used].any(axis=-1)
-        signals, numbers = np.nonzero(is_used)
-        if len(signals):
-            yield (first + signals, numbers), np.ascontiguousarray(some[signals, numbers])
+    _, n_rows, n_times = imfs.shape
+    step = max(1, _VALUES_AT_ONCE // max(1, n_rows * n_times))
+    rows, where = np.empty((step * n_rows, n_times)), np.empty((2, step * n_rows), np.int64)
+    for first in range(0, len(imfs) if n_rows else 0, step):
+        some = imfs[first : first + step]
+        if some.strides[-1] != some.itemsize or not some.flags.aligned:
+            some = some.copy()
+        if n := best_kernels().gather_used(some, rows, where):
+            yield (first + where[0, :n], where[1, :n]), rows[:n]

@@ -15,7 +15,9 @@ from gpuemd.features._common import feature, ratio
 @feature(2, 3, 2)
 def reconstruction_error(x: Array, imfs: Array, residue: Array) -> Array:
     """The RMS of what IMFs and residue miss of `x` (..., channel, time), over its spread."""
-    return _reconstruction_error(x, imfs, residue)
+    xp = namespace(x)
+    missed = xp.mean((x - xp.sum(imfs, axis=-2) - residue) ** 2, axis=(-2, -1))
+    return xp.sqrt(ratio(missed, xp.mean(xp.var(x, axis=-1), axis=-1)))
 
 
 @feature(3)
@@ -24,7 +26,8 @@ def orthogonality_index(imfs: Array) -> Array:
 
     Zero for orthogonal IMFs. The residue is left out, so that an offset does not count.
     """
-    return _orthogonality_index(imfs)
+    xp = namespace(imfs)
+    return _orthogonality_index(xp.sum(imfs @ xp.swapaxes(imfs, -1, -2), axis=-3))
 
 
 @feature(3)
@@ -44,12 +47,13 @@ def alignment(imfs: Array) -> Array:
 
 
 def all_measures(x: np.ndarray, imfs: np.ndarray, residue: np.ndarray) -> dict[str, np.ndarray]:
-    """The four measures of finite arrays, for the price of one Fourier transform."""
-    x, imfs, residue = (a.astype(float, copy=False) for a in (x, imfs, residue))
+    """The four measures of finite trials (trial, channel, ...), with one Fourier transform."""
+    imfs = imfs.astype(float, copy=False)
+    products, squares = _compiled.products_and_squares(x, imfs, residue)
     used, centroid, shared = spectral_shapes(imfs)
     return {
-        "reconstruction_error": _reconstruction_error(x, imfs, residue),
-        "orthogonality_index": _orthogonality_index(imfs),
+        "reconstruction_error": np.sqrt(ratio(*squares.T)),
+        "orthogonality_index": _orthogonality_index(products),
         "spectral_overlap": _spectral_overlap(used, shared),
         "alignment": _alignment(used, centroid),
     }
@@ -67,15 +71,8 @@ def spectral_shapes(imfs: Array) -> tuple[Array, Array, Array]:
     return total[..., 0] > 0, xp.sum(spectra * xp.arange(spectra.shape[-1]), axis=-1), shared
 
 
-def _reconstruction_error(x: Array, imfs: Array, residue: Array) -> Array:
-    xp = namespace(x)
-    missed = xp.mean((x - xp.sum(imfs, axis=-2) - residue) ** 2, axis=(-2, -1))
-    return xp.sqrt(ratio(missed, xp.mean(xp.var(x, axis=-1), axis=-1)))
-
-
-def _orthogonality_index(imfs: Array) -> Array:
-    xp = namespace(imfs)
-    products = xp.sum(imfs @ xp.swapaxes(imfs, -1, -2), axis=-3)
+def _orthogonality_index(products: Array) -> Array:
+    xp = namespace(products)
     unlike = xp.sum(xp.abs(xp.triu(products, 1)), axis=(-2, -1))
     return ratio(2 * unlike, xp.sum(products, axis=(-2, -1)))
 

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 _SIGNAL = ("trial", "channel", "time")
 _ROWS = ("trial", "channel", "imf", "time")
 
+_VALUES_AT_ONCE = 2**19
+
 
 def _text(values: Any) -> np.ndarray:
     """Stored as Zarr's variable-length strings; its fixed-width ones have no specification."""
@@ -71,25 +73,20 @@ def _unpair(z: np.ndarray) -> np.ndarray:
 
 
 def of_measures(trials: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
-    def measure(x: np.ndarray, imfs: np.ndarray, residue: np.ndarray) -> dict[str, float]:
-        if x.shape[-1] < 2:  # which has no spectrum, and no IMF
-            x, imfs, residue = (np.repeat(a, 2, axis=-1) for a in (x, imfs, residue))
-        return {
-            "reconstruction_error": quality.reconstruction_error(x, imfs, residue),
-            "orthogonality_index": quality.orthogonality_index(imfs),
-            "spectral_overlap": quality.spectral_overlap(imfs),
-            "alignment": quality.alignment(imfs),
-        }
-
-    # Trial by trial, which stays in cache and needs no second copy of the IMFs.
-    rows = list(map(measure, trials["signal"].data, modes["imfs"].data, modes["residue"].data))
-    variables: dict[str, Any] = {k: ("trial", np.array([row[k] for row in rows])) for k in rows[0]}
+    arrays = trials["signal"].data, modes["imfs"].data, modes["residue"].data
+    n_trials = len(arrays[0])
+    # A few trials at a time, so that the IMFs are never copied whole.
+    step = max(1, _VALUES_AT_ONCE * n_trials // max(1, arrays[1].size))
+    rows = [
+        quality.all_measures(*(a[i : i + step] for a in arrays)) for i in range(0, n_trials, step)
+    ]
+    variables: dict[str, Any] = {k: ("trial", np.hstack([row[k] for row in rows])) for k in rows[0]}
     variables |= {name: modes[name].variable for name in ("n_imfs", "n_sifts", "converged")}
     measures = xr.Dataset(variables, _per_trial(trials, ["label"]))
     if "channel" in measures.dims:
         measures = measures.assign_coords(channel=trials["channel"].variable)
     summary = {str(name): float(values.data.mean()) for name, values in measures.items()}
-    summary |= {"seconds_per_trial": modes.attrs["seconds_per_trial"], "n_trials": len(rows)}
+    summary |= {"seconds_per_trial": modes.attrs["seconds_per_trial"], "n_trials": n_trials}
     return measures.assign_attrs(summary=summary, backend=modes.attrs["backend"])
 
 

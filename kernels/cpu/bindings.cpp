@@ -95,6 +95,28 @@ void describe_rows(Array<const double, 2> transforms, Array<double, 2> shapes) {
       {i64(shapes.shape(0)), int(transforms.shape(1) / 2), transforms.data(), shapes.data()});
 }
 
+void add_trials(Array<const double, 3> x, Array<const double, 4> imfs,
+                Array<const double, 3> residue, Array<double, 3> products,
+                Array<double, 2> squares) {
+  nb::gil_scoped_release no_gil;
+  for (size_t i = 0; i < x.shape(0); ++i)
+    add_products({int(imfs.shape(1)), int(imfs.shape(2)), int(imfs.shape(3)),
+                  x.data() + i * x.stride(0), residue.data() + i * residue.stride(0),
+                  imfs.data() + i * imfs.stride(0), products.data() + i * products.stride(0),
+                  squares.data() + 2 * i});
+}
+
+// `imfs` is [signal][row][time], with any strides but for time's. Returns how many rows it copied.
+i64 gather_used(nb::ndarray<const double, nb::ndim<3>, nb::device::cpu> imfs, Array<double, 2> out,
+                Array<i64, 2> where) {
+  i64 n = 0;
+  for (i64 signal = 0; signal < i64(imfs.shape(0)); ++signal)
+    for (i64 row = 0; row < i64(imfs.shape(1)); ++row)
+      if (copy_if_used(&imfs(signal, row, 0), int(imfs.shape(2)), &out(n, 0)))
+        where(0, n) = signal, where(1, n++) = row;
+  return n;
+}
+
 bool has_avx2() {
 #ifdef __x86_64__
   return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
@@ -127,5 +149,6 @@ GPUEMD_DEFINE_MODULE(GPUEMD_MODULE, m) {
   m.def("perturb", perturb<double>).def("perturb", perturb<float>);
   m.def("add_members", add_members<double>).def("add_members", add_members<float>);
   m.def("add_to_bins", bin_rows).def("describe_spectra", describe_rows);
+  m.def("add_products", add_trials).def("gather_used", gather_used);
   m.def("has_avx2", has_avx2).def("has_avx512", has_avx512);
 }

@@ -1,4 +1,4 @@
-// The inner loops of two features that would cost more than the sifting before them. The Fourier
+// The inner loops of features that would cost more than the sifting before them. The Fourier
 // transforms are SciPy's: see gpuemd/features/_compiled.py.
 #pragma once
 
@@ -28,6 +28,15 @@ struct SpectralShapes {
   // [row][3]: the total power, the mean frequency in bins, and the area that the spectrum shares
   // with that of the row before, when both have an area of one.
   double* shapes;
+};
+
+// One trial and its decomposition, and what is added up over its channels.
+struct Trial {
+  int n_channels, n_rows, n_times;
+  const double *x, *residue;  // [channel][time]
+  const double* imfs;         // [channel][row][time]
+  double* products;           // [row][row]: the inner products of IMFs, on and above the diagonal
+  double* squares;            // of what the parts miss of x, and of x about its mean
 };
 
 // atan2(y, x) in cycles, from -1/2 to 1/2. It has no branch and no call, so loops over it
@@ -108,6 +117,35 @@ inline void describe_spectra(const SpectralShapes& job) {
     out[2] =
         sum_over(n, [&](auto at) { return at(power) < at(previous) ? at(power) : at(previous); });
   }
+}
+
+inline void add_products(const Trial& job) {
+  const int n = job.n_times;
+  for (i64 c = 0; c < job.n_channels; ++c) {
+    const double *x = job.x + c * n, *residue = job.residue + c * n;
+    const auto imf = [&](i64 row) { return job.imfs + (c * job.n_rows + row) * n; };
+    const double mean = sum_over(n, [&](auto at) { return at(x); }) / n;
+    job.squares[1] += sum_over(n, [&](auto at) { return (at(x) - mean) * (at(x) - mean); });
+    job.squares[0] += sum_over(n, [&](auto at) {
+      decltype(at(x)) sum{};
+      for (int row = 0; row < job.n_rows; ++row) sum += at(imf(row));
+      const auto missed = at(x) - sum - at(residue);
+      return missed * missed;
+    });
+    for (int j = 0; j < job.n_rows; ++j)
+      for (int k = j; k < job.n_rows; ++k)
+        job.products[j * job.n_rows + k] +=
+            sum_over(n, [&](auto at) { return at(imf(j)) * at(imf(k)); });
+  }
+}
+
+// Copies a row unless it is all zero, and says whether it did.
+inline bool copy_if_used(const double* row, int n, double* out) {
+  if (row[n / 2] == 0 &&
+      sum_over(n, [&](auto at) { return at(row) < 0 ? -at(row) : at(row); }) == 0)
+    return false;
+  std::copy_n(row, n, out);
+  return true;
 }
 
 }  // namespace gpuemd::cpu

@@ -43,7 +43,7 @@ def test_auto_goes_by_the_work(gpu):
     def chosen(name, *shape, n_threads=4, **options):
         method = make_method(name, options)[0]
         return backends.choose(
-            "auto", n_threads, core_seconds=lambda: shape[0] * method.core_seconds(*shape[1:])
+            "auto", n_threads, core_seconds=shape[0] * method.core_seconds(*shape[1:])
         ).name
 
     assert gpuemd.emd(eeg_like(640)).backend == gpuemd.memd(eeg_like(13, 640)).backend == "cpu"

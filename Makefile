@@ -3,13 +3,19 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/common/* kernels/cpu/*)
 
-.PHONY: demo test bench lint clean
+.PHONY: demo test quick bench gpu-check lint clean
 
 demo: $(VENV)/built
 	$(BIN)/gpuemd demo
 
 test: $(VENV)/dev
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+quick: $(VENV)/dev
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+gpu-check:
+	$(PYTHON) -m benchmarks.gpu_check
 
 bench: $(VENV)/bench
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -21,7 +27,7 @@ lint: $(VENV)/dev
 	$(BIN)/lint-imports
 
 clean:
-	rm -rf $(VENV) build
+	rm -rf $(VENV) .venv-gpu build
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("gpuemd needs Python 3.11 or newer: make PYTHON=python3.11")'
@@ -36,5 +42,5 @@ $(VENV)/dev: $(SOURCES) | $(BIN)/pip
 	@touch $@ $(VENV)/built
 
 $(VENV)/bench: $(SOURCES) | $(BIN)/pip
-	$(BIN)/pip install --editable '.[bench,jax]'
-	@touch $@ $(VENV)/built
+	$(BIN)/pip install --editable '.[bench,dev]'
+	@touch $@ $(VENV)/dev $(VENV)/built

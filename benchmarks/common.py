@@ -18,12 +18,17 @@ import gpuemd
 ROOT = Path(__file__).parents[1]
 SFREQ = 160.0
 
+_EEGMMIDB = Path(os.environ.get("GPUEMD_TEST_DATA", ROOT.parent / "shared" / "data")) / "eegmmidb"
+
+
+def has_eegmmidb() -> bool:
+    return _EEGMMIDB.is_dir()
+
 
 def eegmmidb() -> Path:
-    folder = Path(os.environ.get("GPUEMD_TEST_DATA", ROOT.parent / "shared" / "data")) / "eegmmidb"
-    if not folder.is_dir():
-        sys.exit(f"The benchmarks need real EEG, and there is no {folder}; see docs/speed.md.")
-    return folder
+    if not has_eegmmidb():
+        sys.exit(f"The benchmarks need real EEG, and there is no {_EEGMMIDB}; see docs/speed.md.")
+    return _EEGMMIDB
 
 
 @cache

@@ -8,9 +8,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 
 import gpuemd
-from benchmarks.common import best_times, long_recording, seconds, show, trials
+from benchmarks.common import best_times, has_eegmmidb, long_recording, seconds, show
 from gpuemd import backends
 from gpuemd._arrays import to_numpy
 
@@ -49,6 +50,15 @@ def measure(
     show(f"{backend.name} over cpu: {what}", steady / on_cpu, detail)
 
 
+def eeg() -> np.ndarray:
+    """(64, 100_000). Someone who only wants to try a GPU need not download a data set first."""
+    if has_eegmmidb():
+        return long_recording(64, 100_000)
+    print("  There is no real EEG here, so these signals are noise with falling power.")
+    white = np.random.default_rng(0).standard_normal((64, 100_000))
+    return lfilter([1], [1, -0.9], white)
+
+
 def main() -> None:
     for name in ("cupy", "jax"):
         try:
@@ -56,13 +66,21 @@ def main() -> None:
         except backends.BackendUnavailableError:
             print(f"  {name}: not available")
             continue
-        print(f"  {name} on {backend.device}")
+        print(f"  {name} on {backend.device}, beside {backends.usable_cores()} cores")
         n = 2000 if backend.is_accelerator else 4
-        batch = np.resize(trials()[:, :52], (n, 13, 640))
+        x = eeg()
+        batch = x[:13, : 640 * 150].reshape(13, 150, 640).swapaxes(0, 1)[np.arange(n) % 150]
+        series = np.resize(x, (16 * n, 1024))
         for dtype in ("float64", "float32"):
             memd, eemd = partial(gpuemd.memd, dtype=dtype), partial(gpuemd.eemd, dtype=dtype)
             measure(backend, f"MEMD, {n} x 13 x 640, {dtype}", memd, batch)
             measure(backend, f"EEMD, {n} x 640, {dtype}", eemd, batch[:, 8])
             if backend.is_accelerator:
                 long = partial(memd, stop=gpuemd.FixedSifts(10), max_imfs=8)
-                measure(backend, f"MEMD, 64 x 100,000, {dtype}", long, long_recording(64, 100_000))
+                measure(backend, f"MEMD, 64 x 100,000, {dtype}", long, x)
+                measure(
+                    backend,
+                    f"EMD, {len(series)} x 1,024, {dtype}",
+                    partial(gpuemd.emd, dtype=dtype),
+                    series,
+                )

@@ -29,7 +29,7 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
 
 
 def check_integer(name: str, value: object, *, at_least: int, at_most: float = math.inf) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | Integral):
+    if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, got {value!r}")
     _check_range(name, value, at_least, at_most)
 

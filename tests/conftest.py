@@ -1,4 +1,5 @@
 import os
+import re
 import sys
 from functools import cache
 
@@ -38,6 +39,18 @@ FAST = [
 ]
 
 
+SLOW = re.compile(
+    r"tests/(cli|workflows)/|test_(cuda|xla|cpu|choosing|devices|docs)\.py"
+    r"|\[.*(jax|cupy|asan|morlet|synchrosqueezed)"
+)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW.search(item.nodeid):
+            item.add_marker("slow")
+
+
 @pytest.fixture
 def gpu(monkeypatch):
     """Puts the emulation in CuPy's place, and gives its settings and records."""
@@ -62,13 +75,19 @@ def make_backend(request):
     name, _, variant = request.param.partition("-")
     if variant == "emulated":
         request.getfixturevalue("gpu")
-    elif variant == "device" and name not in devices():
-        pytest.skip(f"needs a GPU that {name} can use")
+    elif variant == "device":
+        need_device(name)
     elif request.param == "jax" and not request.node.get_closest_marker("optimised"):
         request.getfixturevalue("quick_compiles")
     elif name == "cpu" and variant:
         return cpu_build(variant)
     return name
+
+
+def need_device(name):
+    if name not in devices():
+        fail_or_skip = pytest.fail if os.environ.get("GPUEMD_NEEDS_GPU") else pytest.skip
+        fail_or_skip(f"needs a GPU that {name} can use")
 
 
 @cache

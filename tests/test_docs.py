@@ -1,9 +1,13 @@
 """The code in the manual runs, and its links lead somewhere."""
 
+import doctest
+import pkgutil
 import re
+from importlib import import_module
 
 import pytest
 
+import gpuemd
 from gpuemd.io.simulate import write_motor_imagery
 from tests.support.needs import ROOT
 from tests.support.studies import run_here
@@ -39,3 +43,13 @@ def test_page(page, after_demo, monkeypatch):
                 "^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.M
             )
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_examples_in_docstrings_run():
+    names = [found.name for found in pkgutil.walk_packages(gpuemd.__path__, "gpuemd.")]
+    sources = {name: ROOT / f"{name.replace('.', '/')}.py" for name in names}
+    with_examples = [
+        n for n, path in sources.items() if path.exists() and ">>>" in path.read_text()
+    ]
+    results = [doctest.testmod(import_module(name)) for name in with_examples]
+    assert results and all(result.attempted and not result.failed for result in results)

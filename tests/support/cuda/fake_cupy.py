@@ -43,7 +43,7 @@ class Gpu:
         self.edit_source = lambda text: text
         self.backwards = False
         self.reported_bytes = self.real_bytes = 2**33
-        self.used_bytes = self.peak_bytes = self.n_refusals = 0
+        self.used_bytes = self.peak_bytes = self.n_refusals = self.n_waits = 0
         self.launches, self.downloads, self.calls = [], [], Counter()
         self.before_launch = lambda name, n_blocks, arguments: None
         self.has_sticky_error, self.n_releases, self.float32_speed_up = False, 0, 2
@@ -114,6 +114,7 @@ class Event:
 
     def synchronize(self):
         cupy.gpu.check()
+        cupy.gpu.n_waits += 1
         for target, source in self._copies:
             target[...] = source
 

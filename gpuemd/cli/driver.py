@@ -57,7 +57,7 @@ class Driver:
             if self._backend == "auto" and not self._gpus and visible_gpus():
                 complain(
                     "note: this machine has a GPU, but neither CuPy nor JAX's plugin for it is "
-                    "installed, so the cores do the work. `make gpu-check` installs CuPy."
+                    "installed, so the cores do the work. docs/gpu.md says what to install."
                 )
         elif self._queue:
             queue.check_queue(self._queue)

@@ -33,7 +33,8 @@ _PARTS = {
         The channels to decompose, by name, by index, or by type such as "eeg". As in MNE, a type
         leaves out the channels that are marked bad. By default all but stim channels are taken.
     backend : "auto", "cpu", "cupy", "jax" or "numpy"
-        "auto" takes a usable GPU, otherwise "cpu". "numpy" is the slow reference.
+        "auto" takes a usable GPU if there is enough work for one, and otherwise "cpu". "numpy" is
+        the slow reference.
     dtype : "float64" or "float32"
         The precision of the work and of the result.
     n_threads : int, optional

@@ -147,7 +147,7 @@ def ssvep_response(
     peak left out. An IMF that carries the whole response thus has the signal's own ratio.
 
     The background is itself a noisy estimate, so noise alone gives a mean ratio somewhat above 1:
-    about 1.15 for 4 s at the default width, and more for shorter trials. Compare with trials or
+    about 1.14 for 4 s at the default width, and more for shorter trials. Compare with trials or
     frequencies that have no flicker.
     """
     power, bins = power_spectrum(imfs, sfreq)

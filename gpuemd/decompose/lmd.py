@@ -73,6 +73,7 @@ class Lmd(Method):
     max_iterations: int
 
     works_in_place = True
+    fewest_for_device = 64  # a signal is the work of one block, however long it is
     has_envelopes = True
 
     def __post_init__(self) -> None:

@@ -72,6 +72,8 @@ class Method(ABC):
     takes: ClassVar[Literal["real", "complex", "channels"]] = "real"
     # Whether a host backend needs no memory for it beyond the result.
     works_in_place: ClassVar[bool] = False
+    # With fewer signals than this, backend "auto" does not go to a device.
+    fewest_for_device: ClassVar[int] = 1
     has_envelopes: ClassVar[bool] = False
 
     def __post_init__(self) -> None:

@@ -57,7 +57,8 @@ def decompose(
             "Decompose fewer signals at a time, or lower max_imfs.",
             beside=x,
         )
-        work = len(signals) * method.core_seconds(*signals.shape[1:]) if backend == "auto" else 0
+        may_move = backend == "auto" and len(signals) >= method.fewest_for_device
+        work = len(signals) * method.core_seconds(*signals.shape[1:]) if may_move else 0
         chosen = backends.choose(backend, n_threads, x, dtype, work)
         try:
             if len(signals):

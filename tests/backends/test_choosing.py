@@ -47,6 +47,7 @@ def test_auto_goes_by_the_work(gpu):
         ).name
 
     assert gpuemd.emd(eeg_like(640)).backend == gpuemd.memd(eeg_like(13, 640)).backend == "cpu"
+    assert gpuemd.lmd(eeg_like(500_000), max_imfs=9, tolerance=9, n_threads=1).backend == "cpu"
     assert not gpu.launches
     assert chosen("na_memd", 45, 11, 640) == chosen("eemd", 64, 1, 640) == "cupy"
     assert (

@@ -31,7 +31,7 @@ def stored(data, out, features, stages=""):
 @pytest.mark.parametrize("start", [-1, -0.5])
 @pytest.mark.parametrize(
     ("stages", "tolerance"),  # four standard errors, which grow as the band narrows
-    [("", 4), ("decompose = { method = 'emd' }", 4), ("bandpass = [8, 30]", 6)],
+    [("", 4), ("decompose = { method = 'emd' }", 4), ("bandpass = [8, 30]", 6), ("bandpass = [0.5, 40]", 5)],
 )
 def test_erd(data, out, stages, tolerance, start):
     erd = stored(data, out, f"{{ kind = 'erd', baseline = [{start}, 0] }}", stages)["erd"]
@@ -42,6 +42,11 @@ def test_erd(data, out, stages, tolerance, start):
 def test_the_ringing_of_a_narrow_filter_is_no_change_of_power(data, out):
     erd = stored(data, out, "{ kind = 'erd', baseline = [-1, -0.5] }", "bandpass = [8, 13]")["erd"]
     assert np.abs(erd.values[:, 0].mean(axis=0)).max() < 400 / np.sqrt(N_TRIALS)
+
+
+def test_a_baseline_that_lies_wholly_in_the_ringing_gets_a_warning(data, out):
+    with pytest.warns(UserWarning, match="distorts 0.67 s at each end"):
+        stored(data, out, "{ kind = 'erd', baseline = [-1, -0.5] }", "bandpass = [1, 4]")
 
 
 @pytest.mark.parametrize("stages", ["", "decompose = { method = 'emd' }"])

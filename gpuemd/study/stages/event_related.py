@@ -14,7 +14,7 @@ import xarray as xr
 
 from gpuemd import features
 from gpuemd._arrays import centred
-from gpuemd._checks import check_option
+from gpuemd._checks import check_option, warn
 from gpuemd.features._common import Band
 from gpuemd.features.event_related import baseline_samples
 from gpuemd.features.hilbert import analytic_signal
@@ -33,8 +33,10 @@ _WAVELET_REACH = 1.5
 
 def percent_change(s: Signals, baseline: Band) -> tuple[np.ndarray, np.ndarray]:
     """Each trial's change (trial, channel, time) in % of all trials' baseline, and that divisor."""
-    power = _hold_ends(np.abs(analytic_signal(centred(s.summed()))) ** 2, s.edge * s.sfreq)
-    own = power[..., baseline_samples(s.times, baseline)].mean(axis=-1, keepdims=True)
+    before = baseline_samples(s.times, baseline)
+    [held] = _ends_to_hold(np.array([s.edge]), s, before).values()
+    power = _hold_ends(np.abs(analytic_signal(centred(s.summed()))) ** 2, held)
+    own = power[..., before].mean(axis=-1, keepdims=True)
     divisor = own.mean(axis=0)
     return 100 * (power - own) / np.where(divisor > 0, divisor, np.nan), divisor[:, 0]
 
@@ -67,12 +69,10 @@ def decibel_change(s: Signals, baseline: Band, transform: str) -> tuple[np.ndarr
     seconds = np.full(len(frequencies), s.edge + _WINDOW_SECONDS / 2 * (transform != "morlet"))
     if transform in ("morlet", "synchrosqueezed"):
         seconds += _WAVELET_REACH * MORLET_CYCLES / (2 * math.pi * frequencies)
-    usable = np.flatnonzero((2 * seconds * s.sfreq < len(s.times)) & (frequencies <= s.sfreq / 2))
-    if not len(usable):
-        raise ValueError(f"features: ersp needs trials longer than {2 * seconds.min():.2g} s")
-    power = np.stack([_hold_ends(power[..., i, :], seconds[i] * s.sfreq) for i in usable], axis=-2)
+    held = _ends_to_hold(seconds[frequencies <= s.sfreq / 2], s, before)
+    power = np.stack([_hold_ends(power[..., i, :], n) for i, n in held.items()], axis=-2)
     decibels = 10 * np.log10(np.where(power > 0, power, np.nan))
-    return decibels - decibels[..., before].mean(axis=-1, keepdims=True), frequencies[usable]
+    return decibels - decibels[..., before].mean(axis=-1, keepdims=True), frequencies[list(held)]
 
 
 def _smooth(power: np.ndarray, frequencies: np.ndarray, sfreq: float) -> np.ndarray:
@@ -84,8 +84,23 @@ def _smooth(power: np.ndarray, frequencies: np.ndarray, sfreq: float) -> np.ndar
     return convolve1d(across @ power, np.hamming(round(_WINDOW_SECONDS * sfreq) | 1), axis=-1)
 
 
-def _hold_ends(power: np.ndarray, n_samples: float) -> np.ndarray:
+def _ends_to_hold(seconds: np.ndarray, s: Signals, baseline: slice) -> dict[int, int]:
+    """How many samples are distorted at each end, for each row that has some of its baseline left.
+
+    A baseline that took its value from past its own end would hide the very change that is sought.
+    """
+    n_times, distorted = len(s.times), np.rint(seconds * s.sfreq).astype(int)
+    room = min(baseline.stop - 1, n_times - 1 - baseline.start, (n_times - 1) // 2)
+    if distorted.min() <= room:
+        return {i: int(n) for i, n in enumerate(distorted) if n <= room}
+    warn(
+        f"Filtering distorts {seconds.min():.2g} s at each end of a trial, and the whole baseline "
+        "lies in that stretch, so the changes against it are biased. Start the window earlier."
+    )
+    return dict.fromkeys(range(len(seconds)), room)
+
+
+def _hold_ends(power: np.ndarray, n_samples: int) -> np.ndarray:
     """Give the samples at both ends, which a filter distorts, the value of the nearest good one."""
     n = power.shape[-1]
-    first = min(round(n_samples), (n - 1) // 2)
-    return power[..., np.clip(np.arange(n), first, n - 1 - first)]
+    return power[..., np.clip(np.arange(n), n_samples, n - 1 - n_samples)]

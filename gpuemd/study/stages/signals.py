@@ -59,9 +59,12 @@ class Bandpass(Table):
 
     @property
     def edge(self) -> float:
-        """For how many seconds the filter rings at the ends of a trial, roughly."""
+        """For how many seconds the filter rings at the ends of a trial, roughly.
+
+        A low cut-off rings for long, but in a wide band that is a small share of the power.
+        """
         low, high = self.band
-        return 1 / min(low, high - low)
+        return min(1 / min(low, high - low), 2 / (high - low))
 
     def check(self, sfreq: float) -> None:
         check_band(self.band, sfreq)

@@ -31,7 +31,12 @@ def stored(data, out, features, stages=""):
 @pytest.mark.parametrize("start", [-1, -0.5])
 @pytest.mark.parametrize(
     ("stages", "tolerance"),  # four standard errors, which grow as the band narrows
-    [("", 4), ("decompose = { method = 'emd' }", 4), ("bandpass = [8, 30]", 6), ("bandpass = [0.5, 40]", 5)],
+    [
+        ("", 4),
+        ("decompose = { method = 'emd' }", 4),
+        ("bandpass = [8, 30]", 6),
+        ("bandpass = [0.5, 40]", 5),
+    ],
 )
 def test_erd(data, out, stages, tolerance, start):
     erd = stored(data, out, f"{{ kind = 'erd', baseline = [{start}, 0] }}", stages)["erd"]

@@ -107,9 +107,9 @@ def dispatch(
                 future = ended.get(timeout=0.5)
             except queue.Empty:
                 continue
-            for i, outcome in (
-                running.pop(future).then(pool.result(future)) if future in running else ()
-            ):
+            if future is source.placed:  # it only wakes the loop
+                continue
+            for i, outcome in running.pop(future).then(pool.result(future)):
                 if not outcome.reason:
                     backlog.succeed(i)
                 yield (backlog.fail(i) if outcome.reason else [backlog.tasks[i]]), outcome
@@ -137,8 +137,9 @@ class _Calls:
         self.placed = _in_background(partial(_place, placement, pool))
 
     def has_more(self) -> bool:
-        is_placed = self.placed.done() and not self.placed.result()  # which raises what it raised
-        return bool(not is_placed or self.backlog.n_ready or self.backlog.apart or self._for_device)
+        if not self._is_placed():
+            return True
+        return bool(self.backlog.n_ready or self.backlog.apart or self._for_device)
 
     def needs_device(self) -> bool:
         return bool(self._pool.devices) and (
@@ -146,8 +147,7 @@ class _Calls:
         )
 
     def next_calls(self, n_on_cores: int, n_cores: int, n_devices: int) -> Iterator[Call]:
-        if self.placed.done():
-            self.placed.result()
+        if self._is_placed():
             self._sort_sifting()
         while call := self._for_device.next_for_device(n_devices):
             yield call
@@ -159,6 +159,13 @@ class _Calls:
                 yield self._whole_tasks(n_cores)
             else:
                 return
+
+    def _is_placed(self) -> bool:
+        """Whether each kind of sifting has its backend. It raises if the choice failed."""
+        if not self.placed.done():
+            return False
+        self.placed.result()
+        return True
 
     def _sort_sifting(self) -> None:
         for i in self.backlog.apart:

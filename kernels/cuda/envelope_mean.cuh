@@ -72,8 +72,9 @@ GPUEMD_INLINE void add_envelopes(const Shape& shape, EnvelopesAt envelopes, int 
 }
 
 // A thread for each sample and group of channels. `sums` is laid out as the signals are. Asking
-// for six blocks on each multiprocessor keeps the compiler to 80 registers.
-extern "C" __global__ void __launch_bounds__(kThreads, 6)
+// for six blocks on each multiprocessor keeps the compiler to 80 registers. In float32 that would
+// spill a register on most cards, so there it may take more.
+extern "C" __global__ void __launch_bounds__(kThreads, sizeof(Real) == 8 ? 6 : 4)
     add_means(Shape shape, const int* active, const State* states, const int* positions,
               const PieceWord* pieces, const Real* knot_values, Real* sums) {
   BlockIndex block;

@@ -164,7 +164,7 @@ class ShortSifter {
 };
 
 // A block for each signal. `imfs` is [row][signal][time], and need not be zeroed.
-extern "C" __global__ void __launch_bounds__(kSplineThreads, sizeof(Real) == 8 ? 2 : 3)
+extern "C" __global__ void __launch_bounds__(kSplineThreads, 2)
     sift_short_signals(int n_signals, int n_times, int n_rows, StopRule rule, int round_up,
                        const Real* signals, const Real* floors, Real* imfs, Real* residues,
                        Outcome* outcomes) {

@@ -159,7 +159,7 @@ SANITIZED = """
 import sys
 import numpy as np
 import gpuemd
-from gpuemd.backends.cuda import backend, sifting
+from gpuemd.backends.cuda import backend, module, sifting
 from tests.support.cuda import fake_cupy
 from tests.support.signals import assert_same, eeg_like
 
@@ -181,7 +181,14 @@ cases = [
     ("emd", (-1.0) ** np.arange(1792) + eeg_like(1792) / 99, gpuemd.SNumber(1), "float64"),
     ("na_memd", eeg_like(5, 9001), gpuemd.Rilling(0.3, 9, 0.2), "float64"),
 ]
-for name, x, stop, dtype in cases[: 4 if barrier else None if scale > 1 else -2]:
+if barrier:  # only the case that reaches it, since each takes seconds
+    before = "__syncthreads();".join(module.source().split("__syncthreads();")[:barrier])
+    owners = {"class ShortSifter": 1, "measure_spread(": 2, "struct Demodulator": 3}
+    owners |= {"find_knots(": 0, "class Exchange": 1, "check_remainder(": 0}
+    cases = [cases[owners[max(owners, key=before.rfind)]]]
+elif scale == 1:
+    cases = cases[:-2]
+for name, x, stop, dtype in cases:
     options = {"max_imfs": scale, "dtype": dtype} | ({"stop": stop} if stop else {"tolerance": 0.1})
     options |= {"n_directions": 3} if "memd" in name else {}
     options |= {"n_ensembles": 2} if name == "eemd" else {}

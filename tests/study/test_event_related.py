@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.signal import hilbert
 
 import gpuemd
 from gpuemd.study import survey
+from gpuemd.study.stages.signals import Bandpass
 from tests.support.signals import assert_close
 from tests.support.studies import run_here, write_fif
 
@@ -35,7 +37,7 @@ def stored(data, out, features, stages=""):
         ("", 4),
         ("decompose = { method = 'emd' }", 4),
         ("bandpass = [8, 30]", 6),
-        ("bandpass = [0.5, 40]", 5),
+        ("bandpass = [4, 40]", 5),
     ],
 )
 def test_erd(data, out, stages, tolerance, start):
@@ -49,9 +51,19 @@ def test_the_ringing_of_a_narrow_filter_is_no_change_of_power(data, out):
     assert np.abs(erd.values[:, 0].mean(axis=0)).max() < 400 / np.sqrt(N_TRIALS)
 
 
-def test_a_baseline_that_lies_wholly_in_the_ringing_gets_a_warning(data, out):
-    with pytest.warns(UserWarning, match="distorts 0.67 s at each end"):
-        stored(data, out, "{ kind = 'erd', baseline = [-1, -0.5] }", "bandpass = [1, 4]")
+@pytest.mark.parametrize("band", [(0.5, 40), (1, 40), (4, 40), (1, 4), (4, 8), (8, 13), (8, 30)])
+def test_the_power_of_filtered_noise_is_level_between_the_edges(band):
+    """The filter is linear, so its responses to all impulses add up to white noise's power."""
+    bandpass = Bandpass.model_validate(band)
+    power = (np.abs(hilbert(bandpass.apply(np.eye(800), 100))) ** 2).sum(axis=0)
+    n = round(100 * bandpass.edge)
+    assert power[n:-n] == pytest.approx(power[400], rel=0.1)
+
+
+@pytest.mark.parametrize(("band", "seconds"), [([1, 4], 1.2), ([0.5, 40], 1.1)])
+def test_a_baseline_that_lies_wholly_in_the_ringing_gets_a_warning(data, out, band, seconds):
+    with pytest.warns(UserWarning, match=f"distorts {seconds} s at each end"):
+        stored(data, out, "{ kind = 'erd', baseline = [-1, -0.5] }", f"bandpass = {band}")
 
 
 @pytest.mark.parametrize("stages", ["", "decompose = { method = 'emd' }"])

@@ -95,7 +95,8 @@ def _ends_to_hold(seconds: np.ndarray, s: Signals, baseline: slice) -> dict[int,
         return {i: int(n) for i, n in enumerate(distorted) if n <= room}
     warn(
         f"Filtering distorts {seconds.min():.2g} s at each end of a trial, and the whole baseline "
-        "lies in that stretch, so the changes against it are biased. Start the window earlier."
+        "lies in that stretch, so the changes against it are biased. Start the window earlier, "
+        "or use a band-pass that is wider or has a higher low cut-off."
     )
     return dict.fromkeys(range(len(seconds)), room)
 

@@ -61,10 +61,12 @@ class Bandpass(Table):
     def edge(self) -> float:
         """For how many seconds the filter rings at the ends of a trial, roughly.
 
-        A low cut-off rings for long, but in a wide band that is a small share of the power.
+        Past that, the power of filtered white noise is within 10 % of its true level.
         """
-        low, high = self.band
-        return min(1 / min(low, high - low), 2 / (high - low))
+        low, width = self.band[0], self.band[1] - self.band[0]
+        # The low cut-off rings for half of its period in a wide band, and longer in a narrow one.
+        of_cut_off = min(0.5 / low + 2 / width, 1.2 / low)
+        return max(of_cut_off, 1 / width)
 
     def check(self, sfreq: float) -> None:
         check_band(self.band, sfreq)

@@ -166,7 +166,7 @@ from tests.support.signals import assert_same, eeg_like
 sys.modules["cupy"] = fake_cupy.cupy
 fake_cupy.cupy.gpu.build, barrier, scale = sys.argv[1], int(sys.argv[2]), int(sys.argv[3])
 if barrier:
-    fake_cupy.cupy.gpu.edit_source = fake_cupy.without_barrier(barrier)
+    fake_cupy.cupy.gpu.edit_source = fake_cupy.with_optional_barriers
 sifting.PASS_BYTES, sifting.STEPS_PER_LOOK = 100_000, 2
 cases = [
     ("memd", eeg_like(2, 1100), gpuemd.FixedSifts(1), "float64"),
@@ -202,7 +202,7 @@ print("agreed")
 def run_sanitized(kind, barrier=0, scale=1):
     """Python itself has to start with the sanitizer's library loaded."""
     need_tools("g++")
-    edit = fake_cupy.without_barrier(barrier) if barrier else str
+    edit = fake_cupy.with_optional_barriers if barrier else str
     for dtype in [np.float64] if barrier else [np.float64, np.float32]:
         fake_cupy.build(edit(module.source()), module.options(dtype), kind)
     libraries = [
@@ -214,6 +214,7 @@ def run_sanitized(kind, barrier=0, scale=1):
         "ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0",
         "TSAN_OPTIONS": "halt_on_error=1",
         "OPENBLAS_NUM_THREADS": "1",
+        "SKIP_BARRIER": str(barrier),
     }
     command = [sys.executable, "-c", SANITIZED, kind, str(barrier), str(scale)]
     return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
@@ -229,6 +230,11 @@ def test_sanitizers_find_nothing(kind, scale):
 def test_removing_any_barrier_is_caught(barrier):
     """As a race, or as the wild access that the race leads to."""
     assert re.search("ThreadSanitizer: (data race|SEGV)", run_sanitized("tsan", barrier).stderr)
+
+
+def test_skipping_a_barrier_that_does_not_exist_changes_nothing():
+    done = run_sanitized("tsan", barrier=99)
+    assert (done.returncode, done.stdout) == (0, "agreed\n"), done.stderr[:4000]
 
 
 @pytest.mark.parametrize("architecture", ["75", "80", "90", "120"])

@@ -246,14 +246,15 @@ def build(code, options, kind):
     return compile_cpp("g++", *flags, *options, text=text)
 
 
-def without_barrier(number):
-    """An edit of the source that takes out one barrier, counted from 1."""
+def with_optional_barriers(text):
+    """The source, with the barrier left out whose number, from 1, is in $SKIP_BARRIER.
 
-    def edit(text):
-        parts = text.split("__syncthreads();")
-        return "__syncthreads();".join(parts[:number]) + "__syncthreads();".join(parts[number:])
-
-    return edit
+    So one build serves for every barrier.
+    """
+    first, *parts = text.split("__syncthreads();")
+    header = '#include <cstdlib>\nstatic const int skipped = atoi(getenv("SKIP_BARRIER"));\n'
+    rest = (f"if (skipped != {i}) __syncthreads();{part}" for i, part in enumerate(parts, 1))
+    return header + first + "".join(rest)
 
 
 class RawModule:

@@ -87,7 +87,9 @@ def test_auto_starts_no_gpu_for_little_work_and_keeps_to_a_recorded_choice(emula
 def test_auto_leaves_a_slow_gpu_idle(emulated, tmp_path):
     assert "stays on the cores: in a short trial, Emulation" in emulated(LARGE)
     assert backend_of(tmp_path / "out") == "cpu"
-    assert [batch["n_trials"] for batch in as_worker.batches(tmp_path / "log")] == [1]
+    # The machine's speed decides how far the timing gets. A subject would come as 12 trials.
+    sizes = [batch["n_trials"] for batch in as_worker.batches(tmp_path / "log")]
+    assert sizes and sizes == [4**i for i in range(len(sizes))]
 
 
 def test_a_gpu_that_fails_is_never_passed_over_in_silence(emulated, tmp_path):

@@ -7,7 +7,17 @@ from importlib import import_module
 # Idle threads of these libraries spin, which would count as CPU time.
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", RAYON_NUM_THREADS="1")
 
-ALL = ["peers", "scaling", "processor", "overhead", "kernels", "gpu_node", "devices", "data_sets"]
+ALL = [
+    "peers",
+    "scaling",
+    "processor",
+    "overhead",
+    "kernels",
+    "gpu_node",
+    "devices",
+    "data_sets",
+    "store",
+]
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or ALL:

@@ -13,14 +13,14 @@ from typing import Any
 import psutil
 
 from benchmarks.common import ROOT, eegmmidb, seconds, show
-from gpuemd.io.store import Store
+from gpuemd.store.folder import Store
 from gpuemd.study import dispatch
 from gpuemd.study.calls import Sealed
 from gpuemd.study.clusters.local import local_pool
 from gpuemd.study.device.placement import Placement
 from gpuemd.study.outcome import Outcome
+from gpuemd.study.outlook import prepare
 from gpuemd.study.plan import plan_surveys
-from gpuemd.study.runner import prepare
 from gpuemd.study.spec import Study, load_study
 from gpuemd.study.survey import Survey, survey
 
@@ -74,7 +74,7 @@ def driver() -> None:
     before, start = psutil.Process().memory_info().rss, time.perf_counter()
     plan = plan_surveys(study, {"": found})
     with tempfile.TemporaryDirectory() as out, Store.writing(Path(out)) as store:
-        tasks = plan.remaining(prepare(store, plan, "cpu")[0])
+        tasks = prepare(store, plan, "cpu")[1].tasks
         planned = time.perf_counter()
         show(
             f"Planning {len(plan.units):,} units, ms for each",
@@ -84,7 +84,7 @@ def driver() -> None:
         with local_pool(1, len(tasks), [], 60) as pool:
             start, cpu = time.perf_counter(), time.process_time()
             placement = Placement(plan.tasks, tasks, store, "cpu", print)
-            ended = dispatch.dispatch(tasks, pool, store, "cpu", placement)
+            ended = dispatch.dispatch(tasks, pool, store, "cpu", placement, print)
             assert sum(1 for _ in ended) == len(tasks)
             cpu, wall = time.process_time() - cpu, time.perf_counter() - start
     grown = (psutil.Process().memory_info().rss - before) / 1e6

@@ -19,9 +19,9 @@ from gpuemd.decompose.st_memd import st_memd
 if TYPE_CHECKING:
     from gpuemd.io.reading import read
     from gpuemd.io.recording import Recording
-    from gpuemd.io.results import open_results
+    from gpuemd.store.results import open_results
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ConvergenceWarning",
@@ -45,7 +45,7 @@ __all__ = [
 ]
 
 # Imported on first use, since they bring in MNE, xarray or scikit-learn.
-_LAZY = {"read": "io.reading", "Recording": "io.recording", "open_results": "io.results"}
+_LAZY = {"read": "io.reading", "Recording": "io.recording", "open_results": "store.results"}
 _LAZY_PACKAGES = ("decoding", "features", "report")
 
 

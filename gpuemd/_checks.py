@@ -5,15 +5,16 @@ from __future__ import annotations
 import difflib
 import math
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterable
-from functools import cache
 from numbers import Integral, Real
 
 import numpy as np
 
 from gpuemd._arrays import device_memory
+from gpuemd._memory import physical_memory, usable_memory
 
 
 class UserError(ValueError):
@@ -70,21 +71,27 @@ def check_option(name: str, value: object, allowed: Iterable[str]) -> None:
         raise ValueError(f"{name} must be one of {choices}, got {value!r}{suggest(value, allowed)}")
 
 
-def check_fits_memory(what: str, n_bytes: float, remedy: str, beside: object = None) -> None:
-    """Refuse what cannot fit into this machine's memory, or into that of the GPU with `beside`."""
-    on_device = device_memory(beside)
-    installed = on_device or _host_memory()
-    if n_bytes > installed:
-        holder = "the GPU that holds the input" if on_device else "this machine"
+def check_local_path(path: str | os.PathLike[str]) -> None:
+    """Refuse a URL, which would otherwise be taken for a folder with a name such as "s3:"."""
+    # pathlib has already merged the two slashes. One letter before the colon is a Windows drive.
+    if match := re.match(r"([a-zA-Z][\w+.:-]+):/+(.*)", os.fspath(path), re.DOTALL):
         raise UserError(
-            f"{what} would take {format_bytes(n_bytes)}, and {holder} has "
-            f"{format_bytes(installed)} of memory. {remedy}"
+            f"{match[1]}://{match[2]} is a URL, and gpuemd takes only paths on a mounted file "
+            "system. Use such a path, and copy the files to or from there with another tool."
         )
 
 
-@cache
-def _host_memory() -> int:
-    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+def check_fits_memory(what: str, n_bytes: float, remedy: str, beside: object = None) -> None:
+    """Refuse what cannot fit into this machine's memory, or into that of the GPU with `beside`."""
+    on_device = device_memory(beside)
+    installed = on_device or usable_memory()
+    if n_bytes > installed:
+        holder = "this machine has" if installed == physical_memory() else "this job may use"
+        holder = "the GPU that holds the input has" if on_device else holder
+        raise UserError(
+            f"{what} would take {format_bytes(n_bytes)}, and {holder} "
+            f"{format_bytes(installed)} of memory. {remedy}"
+        )
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
@@ -105,3 +112,10 @@ def format_bytes(n_bytes: float) -> str:
             return f"{n_bytes:.3g} {unit}"
         n_bytes /= 1000
     return f"{n_bytes:,.1f} TB"
+
+
+def format_duration(seconds: float) -> str:
+    for unit, size, least in (("years", 31_557_600, 2), ("days", 86_400, 4), ("h", 3600, 1.5)):
+        if seconds > least * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{seconds / 60:.1f} min" if seconds > 90 else f"{seconds:.1f} s"

@@ -6,13 +6,15 @@ import codecs
 import re
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from gpuemd._checks import UserError, suggest
+from gpuemd._checks import UserError, check_local_path, suggest
+
+_DEEPEST = 32
 
 
 class Table(BaseModel):
@@ -40,11 +42,12 @@ class Table(BaseModel):
 
 def read_toml(path: Path) -> dict[str, Any]:
     """As editors save it: with a byte-order mark, in UTF-16, with any line ends."""
+    check_local_path(path)
     try:
         raw = path.read_bytes()
         is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         text = raw.decode("utf-16" if is_wide else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return parse_toml(text.replace("\r\n", "\n").replace("\r", "\n"), path)
     except OSError as error:
         raise UserError(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
@@ -52,6 +55,19 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise UserError(f"{path}, line {line}, is not UTF-8 text; save it as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{path} is not valid TOML: {error}") from None
+
+
+def parse_toml(text: str, source: object) -> dict[str, Any]:
+    """Like tomllib.loads, but it refuses nesting so deep that Python's stack would overflow."""
+    with suppress(RecursionError):
+        found = tomllib.loads(text)
+        level: list[Any] = [found]
+        for _ in range(_DEEPEST):
+            inner = (item.values() if isinstance(item, dict) else item for item in level)
+            level = [v for values in inner for v in values if isinstance(v, dict | list)]
+        if not level:
+            return found
+    raise UserError(f"{source} nests tables or lists more than {_DEEPEST} deep, which no key needs")
 
 
 @contextmanager

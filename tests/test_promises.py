@@ -6,20 +6,23 @@ import re
 import shutil
 
 import numpy as np
+import pytest
 import typer
 
 import gpuemd
 from gpuemd._table import Table
 from gpuemd.cli import app
-from gpuemd.io.contents import Contents
-from gpuemd.io.store import Store
-from gpuemd.io.tables import scores_table
 from gpuemd.report.html import write_report
+from gpuemd.store.contents import Contents
+from gpuemd.store.folder import FORMAT_VERSION, Store
+from gpuemd.store.tables import scores_table
+from gpuemd.store.verifying import verify
 from gpuemd.study import spec  # noqa: F401 (for its tables)
 from gpuemd.study.clusters import profile  # noqa: F401 (for its tables)
 from gpuemd.study.stages.kinds import KINDS
 from tests.support.needs import ROOT
 from tests.support.signals import assert_close
+from tests.support.studies import run_here
 
 
 def parameters(name, function):
@@ -68,8 +71,10 @@ def test_the_public_names_and_signatures_are_those_that_are_pinned():
     assert not found - pinned, "add these lines to tests/public_api.txt"
 
 
-def test_a_store_of_format_1_opens_whole(tmp_path):
-    shutil.unpack_archive(ROOT / "tests/stores/format-1.tar.gz", tmp_path, filter="data")
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_store_of_each_format_opens_whole(tmp_path, version):
+    shutil.unpack_archive(ROOT / f"tests/stores/format-{version}.tar.gz", tmp_path, filter="data")
+    assert Store.open(tmp_path / "store").format == version
     tree = gpuemd.open_results(tmp_path / "store")
     node, signal = tree["na_memd/S1"].to_dataset().load(), tree["trials/S1"]["signal"].values
     assert node["imfs"].dims == ("noise_std", "trial", "channel", "imf", "time")
@@ -85,3 +90,11 @@ def test_a_store_of_format_1_opens_whole(tmp_path):
         == node["accuracy"].mean("split").values.tolist()
     )
     write_report(contents, tmp_path / "report.html")
+
+
+def test_a_store_of_format_2_resumes_without_computing(tmp_path):
+    shutil.unpack_archive(ROOT / "tests/stores/format-2.tar.gz", tmp_path, filter="data")
+    said, study = [], (tmp_path / "study.toml").read_text()
+    assert verify(Store.open(tmp_path / "store"))[:3] == (17, [], {})
+    assert run_here(study, tmp_path / "data", tmp_path / "store", say=said.append) == said == []
+    assert gpuemd.open_results(tmp_path / "store")["brief/S1"]["confusion"].sum() == 5 * 4

@@ -22,7 +22,7 @@ app = typer.Typer(
 )
 for command in (
     *(running.demo, running.decompose, running.run, running.submit),
-    *(results.status, results.export, results.report, init.init, doctor.doctor),
+    *(results.status, results.verify, results.export, results.report, init.init, doctor.doctor),
 ):
     app.command()(command)
 
@@ -37,11 +37,31 @@ def _options(version: Annotated[bool, typer.Option("--version")] = False) -> Non
 
 def main() -> None:
     """Exit status: 0 all done, 1 some work failed, 2 a mistake stopped it, 130 interrupted."""
+    interrupts = []
+
+    def interrupt(number: int, frame: object) -> None:
+        interrupts.append(number)
+        raise KeyboardInterrupt
+
     # A job scheduler ends a job with SIGTERM, and workers should then be stopped as on Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        if signal.getsignal(number) is not signal.SIG_IGN:
+            signal.signal(number, interrupt)
     # Searching the libraries' objects for garbage, as they load and at exit, is time lost.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    try:
+        _run_app()
+    except BaseException:
+        # A library that is interrupted, above all while it loads, can raise anything.
+        if not interrupts:
+            raise
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        complain("Interrupted. Finished work is kept: run the same command again to go on.")
+        sys.exit(130)
+
+
+def _run_app() -> None:
     try:
         app()
     except ValueError as error:

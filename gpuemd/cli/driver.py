@@ -2,28 +2,31 @@
 
 from __future__ import annotations
 
+import time
+import uuid
 from contextlib import AbstractContextManager
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
 from gpuemd import backends
-from gpuemd._checks import UserError, check_option, format_bytes
+from gpuemd._checks import UserError, check_option, format_bytes, format_duration
 from gpuemd.backends.gpus import visible_gpus
 from gpuemd.cli.console import complain, progress_bar, say, show_table
 from gpuemd.cli.results import show_failures, show_results
-from gpuemd.io.contents import Contents
-from gpuemd.io.store import Store
+from gpuemd.store.contents import Contents
+from gpuemd.store.folder import FORMAT_VERSION, Store
 from gpuemd.study.clusters import local, queue
-from gpuemd.study.clusters.pool import Pool, joined
+from gpuemd.study.clusters.joined import joined
+from gpuemd.study.clusters.pool import Pool
 from gpuemd.study.clusters.profile import find_profile, load_profile
 
 if TYPE_CHECKING:
     from gpuemd.study.device.placement import Placement
     from gpuemd.study.plan import Plan
     from gpuemd.study.spec import Study
+    from gpuemd.study.tasks import Task
 
 
 class Driver:
@@ -60,41 +63,30 @@ class Driver:
                     "installed, so the cores do the work. docs/gpu.md says what to install."
                 )
         elif self._queue:
-            queue.check_queue(self._queue)
-        from gpuemd.study.estimate import check_room
+            queue.batch_system(self._queue)
         from gpuemd.study.runner import run_plan
 
-        check = partial(check_room, out=self._out, is_local=self._is_local)
-        try:
-            plan = _plan(study, data)
-            plan.notes += notes
-            with progress_bar() as update:
-                report = run_plan(
-                    plan, self._out, self._connect, self._backend, check, update, complain
-                )
-        except KeyboardInterrupt:
-            complain("Interrupted. Finished work is kept: run the same command again to go on.")
-            raise typer.Exit(130) from None
+        plan = _plan(study, data)
+        plan.notes += notes
+        with progress_bar() as update:
+            report = run_plan(
+                plan, self._out, self._connect, self._backend, self._check, update, complain
+            )
 
         store = Store.open(self._out)
         show_results(Contents.of(store))
         say(f"\n{report.n_computed} results computed and {report.n_reused} reused, in {self._out}")
         if report.n_set_aside:
-            say(
-                f"{report.n_set_aside} results that this study no longer names were moved to "
-                f"{store.set_aside}. A study that names them again reuses them; delete that "
-                "folder to free their space."
-            )
+            say(f"{report.n_set_aside} were set aside. Delete {store.set_aside} to free the space.")
         if report.failures:
             show_failures(report.failures)
             raise typer.Exit(1)
 
     def describe(self, study: Study, data: Path) -> None:
         from gpuemd.study import estimate
-        from gpuemd.study.runner import remaining_tasks
 
         plan = _plan(study, data)
-        tasks = remaining_tasks(plan, self._out)
+        tasks = self._foresee(plan)
         rows = [
             [f"{name} {s.name}".strip(), len(list(s.cuts())), len(s.channels), f"{s.sfreq:g}"]
             for name, s in plan.subjects
@@ -104,46 +96,75 @@ class Driver:
         say(f"\n{len(rows):,} subjects, {n_trials:,} trials")
         say(f"{len(tasks):,} tasks to run, of {len(plan.tasks):,}")
         say(f"disk: about {format_bytes(estimate.disk_bytes(tasks))} more")
+        free = estimate.free_files(self._out)
+        room = "" if free is None else f"; the disk has {free:,} free inodes"
+        say(f"files and folders: about {estimate.file_count(tasks):,} more{room}")
         say(f"memory: about {format_bytes(estimate.worker_bytes(tasks))} for each worker")
         seconds, n_cores = estimate.core_seconds(plan, tasks), backends.usable_cores()
         if self._queue:
             n_cores = self._queue.n_jobs * self._queue.worker.cores
         say(
-            f"time: about {_duration(seconds)} on one core like this machine's, so "
-            f"{_duration(seconds / n_cores)} on {n_cores} (backend cpu)"
+            f"time: about {format_duration(seconds)} on one core like this machine's, so "
+            f"{format_duration(seconds / n_cores)} on {n_cores} (backend cpu)"
         )
-        estimate.check_room(tasks, self._out, self._is_local)
+        self._check(tasks)
         if plan.failures:
             show_failures(plan.failures)
             raise typer.Exit(1)
 
     def submit(self, study_file: Path, data: Path, dry_run: bool) -> None:
-        from gpuemd.study.estimate import check_room
-        from gpuemd.study.runner import prepare, remaining_tasks
+        from gpuemd.study.outlook import prepare
         from gpuemd.study.spec import load_study
 
         if not self._queue or not self._profile_file:
             raise UserError("submit needs a Slurm or PBS profile; on a GPU node, use `gpuemd run`")
         plan, out = _plan(load_study(study_file), data), self._out.absolute()
-        check_room(remaining_tasks(plan, out), out, is_local=False)
+        self._check(self._foresee(plan))
         arguments = [
             *("run", study_file.absolute(), "--data", data.absolute(), "--out", out),
             *("--cluster", self._profile_file.absolute(), "--backend", self._backend),
             *("--wait", f"{self._wait:g}"),
         ]
-        script = queue.driver_script(self._queue, arguments, Store(out).logs)
+        name = f"gpuemd-{uuid.uuid4().hex[:8]}"
+        script = queue.driver_script(self._queue, name, arguments, Store(out).logs)
         if dry_run:
             print(script, end="")
             return
-        queue.check_queue(self._queue)
-        with Store.writing(out) as store:  # so that `status` works while the job is queued
-            prepare(store, plan, self._backend)
+        system = queue.batch_system(self._queue)
+        with Store.writing(out) as store:
+            # A store with results stays as it is until the job starts, which may be never.
+            if not store.attributes().get("study") and store.format == FORMAT_VERSION:
+                prepare(store, plan, self._backend)
             store.logs.mkdir(exist_ok=True)
-        say(queue.submit_script(self._queue, script))
+            store.write_note("submitted", time.strftime("%Y-%m-%d %H:%M"))
+        try:
+            say(system.submit_patiently(script, name, complain))
+        except UserError:
+            store.remove_note("submitted")
+            raise
         say(f"`gpuemd status` shows how {self._out} is getting on. Logs go to {store.logs}")
         if plan.failures:
             show_failures(plan.failures)
             raise typer.Exit(1)
+
+    def _foresee(self, plan: Plan) -> list[Task]:
+        """Say what a run would do to the store, and return the tasks that it would run."""
+        from gpuemd.study.outlook import foresee_at
+
+        outlook = foresee_at(plan, self._out)
+        for note in outlook.notes:
+            complain(note)
+        return outlook.tasks
+
+    def _check(self, tasks: list[Task]) -> None:
+        from gpuemd.study.estimate import check_memory, check_room
+
+        check_room(tasks, self._out)
+        if self._queue:
+            check_memory(tasks, self._queue.worker.cores, self._queue.worker.n_bytes, complain)
+        elif self._is_local:
+            n_cores = backends.usable_cores()
+            check_memory(tasks, min(self._workers or n_cores, n_cores), None, complain)
 
     def _connect(
         self, n_tasks: int, store: Store, placement: Placement
@@ -153,7 +174,7 @@ class Driver:
         # A profile that asks for GPUs has them checked, even if the work is too small for them.
         is_required = bool(self._profile_file) and self._backend in ("auto", "cupy", "jax")
         if self._queue:
-            return queue.queue_pool(self._queue, n_tasks, store, self._wait, is_required)
+            return queue.queue_pool(self._queue, n_tasks, store, self._wait, is_required, complain)
         use_gpus = is_required or placement.may_use_device(backends.usable_cores())
         return local.local_pool(
             self._workers, n_tasks, self._gpus, self._wait, use_gpus, is_required
@@ -169,8 +190,3 @@ def _plan(study: Study, data: Path) -> Plan:
     for note in plan.notes:
         complain(f"note: {note}")
     return plan
-
-
-def _duration(seconds: float) -> str:
-    unit, size = ("h", 3600) if seconds > 5400 else ("min", 60) if seconds > 90 else ("s", 1)
-    return f"{seconds / size:,.1f} {unit}"

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from gpuemd._checks import UserError, check_option
+from gpuemd._checks import UserError, check_local_path, check_option
 from gpuemd._shipped import shipped
 from gpuemd.cli.console import say
 
@@ -26,6 +26,7 @@ def init(
     name = name.removesuffix(".toml")
     check_option("NAME", name, files)
     out = out or Path(f"{name}.toml")
+    check_local_path(out)
     if out.exists():
         raise UserError(f"{out} exists already; remove it, or name another file with --out")
     out.write_bytes(files[name].read_bytes())

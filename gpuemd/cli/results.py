@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
+from gpuemd._checks import list_some
 from gpuemd.cli.console import complain, say, show_table
 
 if TYPE_CHECKING:
-    from gpuemd.io.contents import Contents, Failure
+    from gpuemd.store.contents import Contents, Failure
 
 StorePath = Annotated[Path, Argument(help="A store that gpuemd wrote.")]
 
@@ -34,7 +35,7 @@ def export(
     point: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Of a sweep.")] = None,
 ) -> None:
     """Write a table as a .csv or .tsv file, or IMFs as a .mat or -epo.fif file."""
-    from gpuemd.io.export import export_imfs, export_table, names_imf_file
+    from gpuemd.store.export import export_imfs, export_table, names_imf_file
 
     wanted = {"dataset": dataset, "subject": subject, "pipeline": pipeline}
     wanted |= dict(setting.partition("=")[::2] for setting in point or [])
@@ -59,8 +60,11 @@ def report(
     """Write one self-contained HTML page about a store, finished or not."""
     from gpuemd.report.html import write_report
 
-    write_report(_open(store), out)
+    write_report(contents := _open(store), out)
     say(f"Report: {out.absolute()}")
+    if contents.damaged:
+        complain(contents.shortfall())
+        raise typer.Exit(1)
 
 
 def status(store: StorePath) -> None:
@@ -70,17 +74,51 @@ def status(store: StorePath) -> None:
     contents = _open(store)
     say(f"{store}: {'a run is going on' if contents.store.is_in_use() else 'no run is going on'}")
     show_table(*progress(contents))
+    if when := contents.store.read_note("submitted"):
+        say(f"A job was submitted on {when}, and has not begun its run.")
     for note in contents.notes:
         say(f"note: {note}")
+    for path, problem in (contents.store.damaged_records() | contents.damaged).items():
+        say(f"damaged: {path}: {problem}")
     for failure in contents.failures:
         say(f"failed: {failure.what}: {failure.reason}")
     if contents.store.logs.is_dir():
         say(f"The jobs' logs are in {contents.store.logs}")
 
 
+def verify(store: StorePath) -> None:
+    """Read every file of a store and compare its checksum. The next run mends what is damaged."""
+    from gpuemd.store.folder import Store
+    from gpuemd.store.verifying import verify
+
+    opened = Store.open(store)
+    verdict = verify(opened)
+    for path, problem in verdict.damaged.items():
+        say(f"damaged: {path}: {problem}")
+    for path, problem in verdict.foreign.items():
+        say(f"note: {path} is no part of the results: {problem}")
+    if verdict.missing:
+        say(f"missing: {list_some(verdict.missing)}")
+    if opened.format == 1:
+        say(
+            "note: this store has format 1, with no checksums, so a changed value may go unseen. "
+            "The next run records them."
+        )
+    say(
+        f"{store}: {verdict.n_intact} intact, {len(verdict.damaged)} damaged, "
+        f"{len(verdict.missing)} missing."
+    )
+    if not verdict.is_recorded:
+        say("The store is read-only. For a run to know of the damage, verify a writable copy.")
+    elif verdict.damaged or verdict.missing:
+        say("Run the study again to compute what is damaged or missing.")
+    if verdict.damaged or verdict.missing:
+        raise typer.Exit(1)
+
+
 def _open(store: Path) -> Contents:
-    from gpuemd.io.contents import Contents
-    from gpuemd.io.store import Store
+    from gpuemd.store.contents import Contents
+    from gpuemd.store.folder import Store
 
     return Contents.of(Store.open(store))
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from gpuemd import backends
-from gpuemd._checks import UserError
+from gpuemd._checks import UserError, check_local_path
 from gpuemd._shipped import shipped
 from gpuemd.cli.console import say
 from gpuemd.cli.results import report
@@ -98,6 +98,7 @@ def decompose(
     from gpuemd.study.spec import Data, Study
 
     for file in files:
+        check_local_path(file)
         if not file.exists():
             raise UserError(f"{file} does not exist")
     paths = [os.path.abspath(file) for file in files]  # noqa: PTH100 (links keep their names)
@@ -127,11 +128,13 @@ def decompose(
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:
+    from gpuemd._table import parse_toml
+
     key, equals, text = setting.partition("=")
     if not equals:
         raise UserError(f"--set takes KEY=VALUE, got {setting!r}")
     try:
-        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+        return key.strip(), parse_toml(f"value = {text}", f"--set {key}")["value"]
     except tomllib.TOMLDecodeError:
         return key.strip(), text
 
@@ -146,6 +149,7 @@ def demo(
     from gpuemd.io.simulate import write_motor_imagery
     from gpuemd.study.spec import load_study
 
+    check_local_path(out)
     data = out / "simulated-eeg"
     note = data / "SIMULATED.txt"
     if data.exists() and any(data.iterdir()) and not note.exists():

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpuemd._arrays import Array
-from gpuemd._checks import check_integer, check_number
+from gpuemd._checks import check_integer, check_number, format_duration
 from gpuemd.backends.base import Modes, Sifting, no_counts
 from gpuemd.decompose.method import Batch, SiftingMethod
+
+MOST_MEMBERS = 1_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +26,7 @@ class NoiseAssisted(SiftingMethod):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_integer("n_ensembles", self.n_ensembles, at_least=1, at_most=2**32)
+        check_integer("n_ensembles", self.n_ensembles, at_least=1, at_most=2**63)
         check_number("noise_std", self.noise_std, at_least=0, at_most=1000)
         check_integer("seed", self.seed, at_least=0, at_most=2**64 - 1)
 
@@ -43,6 +45,14 @@ class NoiseAssisted(SiftingMethod):
 
     def core_seconds(self, n_channels: int, n_times: int) -> float:
         return self.n_ensembles * super().core_seconds(n_channels, n_times)
+
+    def check_effort(self, n_signals: int, n_channels: int, n_times: int) -> None:
+        if self.n_ensembles > MOST_MEMBERS:
+            seconds = n_signals * self.core_seconds(n_channels, n_times)
+            raise ValueError(
+                f"n_ensembles is {self.n_ensembles:,}, and the limit is {MOST_MEMBERS:,}. It would "
+                f"take about {format_duration(seconds)} on one core. A few hundred are usual."
+            )
 
     def noise(self, batch: Batch, members: np.ndarray, n_channels: int = 1) -> Array:
         """Unit noise (member, signal, channel, time)."""

@@ -95,6 +95,13 @@ class Method(ABC):
         n_sifts = 10 * min(self.n_rows(n_times), n_times.bit_length())
         return 1e-9 * n_sifts * n_times * n_directions * (2 + n_sifted / 4)
 
+    def channels_per_signal(self, n_channels: int) -> int:
+        """How many of the channels of a trial are sifted together."""
+        return {"real": 1, "complex": 2, "channels": n_channels}[self.takes]
+
+    def check_effort(self, n_signals: int, n_channels: int, n_times: int) -> None:  # noqa: B027
+        """Refuse arguments with which the work would never end."""
+
     def n_rows(self, n_times: int) -> int:
         """The rows to set aside. Each IMF halves the frequency, roughly."""
         return int(self.max_imfs or n_times.bit_length() + 4)

@@ -50,6 +50,7 @@ def decompose(
     x = as_array(x)
     with working_on(x):
         signals, batch_shape = _as_signals(x, method)
+        method.check_effort(*signals.shape)
         n_rows = method.n_rows(x.shape[-1])
         check_fits_memory(
             f"The result, with {n_rows:,} IMFs,",

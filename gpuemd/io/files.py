@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import errno
 import fcntl
-import json
 import os
 import shutil
 import time
@@ -12,32 +11,51 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
-from gpuemd._checks import UserError
+from gpuemd._checks import UserError, check_local_path
 
 
-def write_json(path: Path, value: Any, scratch: Path | None = None) -> None:
+def flush(path: str | Path) -> None:
+    """Wait until a file, or the list of names in a folder, is on the disk."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def write_whole(path: Path, content: bytes, scratch: Path | None = None) -> None:
+    """Replace a file, so that even a power cut leaves either the old content or the new."""
     draft = (scratch or path.parent) / f".gpuemd-{uuid.uuid4().hex}"
     try:
-        draft.write_text(json.dumps(value))
+        draft.write_bytes(content)
+        flush(draft)
         draft.replace(path)
+        flush(path.parent)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def read_json(path: Path) -> Any:
+def read_if_there(path: str | Path) -> bytes | None:
     try:
-        return json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
+        with open(path, "rb", buffering=0) as file:  # noqa: PTH123 (a Path would double the time)
+            return file.readall()
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
         return None
 
 
-def link_or_copy(source: str, target: str) -> None:
+def link_or_copy(source: str, target: str) -> bool:
+    """Returns whether the file system could make a hard link."""
     try:
         os.link(source, target)
     except OSError:
         shutil.copy(source, target)
+        return False
+    return True
 
 
 def try_lock(file: IO[bytes]) -> bool:
@@ -67,6 +85,7 @@ def is_locked(path: Path) -> bool:
 @contextmanager
 def replacing(out: Path) -> Iterator[Path]:
     """A file to write, which takes the place of `out` only once it is whole."""
+    check_local_path(out)
     if out.is_dir():
         raise UserError(f"{out} is a folder; name a file")
     if out.exists() and not out.is_file():  # a pipe or a device

@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from gpuemd._checks import UserError
+from gpuemd._checks import UserError, check_local_path
 from gpuemd._table import reporting
 from gpuemd.io.formats import bci_competition, matlab, text, variables
 from gpuemd.io.formats.event_files import with_events_file
@@ -50,6 +50,7 @@ def read(path: str | os.PathLike[str], sfreq: float | None = None, **options: An
 
 
 def read_with(path: Path, options: ReadOptions) -> Recording:
+    check_local_path(path)
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist")
     try:

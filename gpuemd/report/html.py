@@ -6,6 +6,7 @@ import base64
 import io
 import json
 import warnings
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -13,14 +14,17 @@ import jinja2
 from matplotlib.figure import Figure
 
 from gpuemd._checks import UserError
-from gpuemd.io.contents import Contents, Entry
 from gpuemd.io.files import replacing
-from gpuemd.io.tables import measures_table, scores_table
 from gpuemd.report import plots
 from gpuemd.report.score_plots import plot_accuracy, plot_sweep
 from gpuemd.report.scores import scores_to_show
 from gpuemd.report.summary import by_dataset, progress, summarise
 from gpuemd.report.sweeps import points_table, sweeps_of
+from gpuemd.store.checksums import DamagedError
+from gpuemd.store.contents import Contents
+from gpuemd.store.names import Entry
+from gpuemd.store.results import open_node
+from gpuemd.store.tables import measures_table, scores_table
 
 _EXAMPLE_SECONDS, _EXAMPLE_TRIALS, _MAX_EXAMPLES = 10, 20, 8
 
@@ -30,19 +34,30 @@ def write_report(contents: Contents, out: Path) -> None:
         raise UserError(f"the report is an HTML page, so --out must end in .html; got {out.name}")
     template = jinja2.Template(Path(__file__).with_name("report.html").read_text(), autoescape=True)
     attributes = contents.store.attributes()
+    examples = [(title, _embedded(figure)) for title, figure in _examples(contents)]
+    done = progress(contents)  # which checks every unit, so that the next line is complete
     page = template.render(
         name=contents.store.root.name,
         contents=contents,
         is_finished=not contents.shortfall(),
-        progress=progress(contents),
+        progress=done,
         tables=list(summarise(contents)),
         results=[(title, _embedded(figure)) for title, figure in _results(contents)],
-        examples=[(title, _embedded(figure)) for title, figure in _examples(contents)],
+        examples=examples,
         study=json.dumps(_without_unset(attributes.get("study", {})), indent=2, ensure_ascii=False),
-        versions=attributes.get("versions", {}),
+        versions=_versions(contents),
     )
     with replacing(out) as draft:
         draft.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def _versions(contents: Contents) -> dict[str, str]:
+    """Every version of each library that has computed one of the results."""
+    of_store, found = contents.store.attributes().get("versions", {}), defaultdict(set)
+    for _, attributes in contents.finished():
+        for name, version in attributes.get("versions", of_store).items():
+            found[name].add(version)
+    return {name: " and ".join(sorted(versions)) for name, versions in found.items()}
 
 
 def _without_unset(value: object) -> object:
@@ -79,11 +94,15 @@ def _examples(contents: Contents) -> Iterator[tuple[str, Figure]]:
     for entry, _ in contents.finished("decomposition"):
         first.setdefault((entry.dataset, entry.pipeline), entry)
     for entry in list(first.values())[:_MAX_EXAMPLES]:
-        modes = contents.store.read(entry.path, lazy=True)
-        if not modes.sizes.get("imf") or modes.sizes["time"] < 4:
+        modes = open_node(contents, [entry._replace(point={})])
+        if modes is None or not modes.sizes.get("imf") or modes.sizes["time"] < 4:
             continue
         times = slice(int(_EXAMPLE_SECONDS * modes.sfreq) + 4)
-        modes = modes.isel(channel=0, trial=slice(_EXAMPLE_TRIALS), time=times).load()
+        try:
+            modes = modes.isel(channel=0, trial=slice(_EXAMPLE_TRIALS), time=times).load()
+        except DamagedError as error:
+            contents.note_damage(error)
+            continue
         swept = "".join(f", {key}={value}" for key, value in entry.point.items())
         title = f"{entry.pipeline}{swept}, {entry.subject}, channel {modes['channel'].item()}"
         imfs, residue, start = modes["imfs"].data, modes["residue"].data, float(modes["time"][0])

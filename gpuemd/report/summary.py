@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpuemd.io.contents import Contents
-from gpuemd.io.tables import measures_table, scores_table
 from gpuemd.report.scores import BALANCED, SCORES, Score, scores_to_show
 from gpuemd.report.sweeps import best_point, points_table, sweeps_of
+from gpuemd.store.contents import Contents
+from gpuemd.store.tables import measures_table, scores_table
 
 _MAX_POINTS_SHOWN = 30
 

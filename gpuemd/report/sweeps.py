@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpuemd.io.contents import Contents
-from gpuemd.io.tables import KEYS
 from gpuemd.report.scores import SCORES
+from gpuemd.store.contents import Contents
+from gpuemd.store.tables import KEYS
 
 
 def sweeps_of(contents: Contents) -> dict[str, list[str]]:

@@ -84,7 +84,7 @@ def _parse_call(text: Any) -> tuple[str, list[Any], dict[Any, Any]]:
             case ast.Call(ast.Name(name), numbers, keywords):
                 named = {k.arg: ast.literal_eval(k.value) for k in keywords}
                 return name, [ast.literal_eval(number) for number in numbers], named
-    except (AttributeError, SyntaxError, ValueError):
+    except (AttributeError, SyntaxError, ValueError, RecursionError, MemoryError):
         pass
     raise ValueError(
         "stop must be like 'Rilling(0.05, 0.5, 0.05)', 'SNumber(4)' or 'FixedSifts(10)', "

@@ -91,6 +91,9 @@ def _check_pipeline(
             raise ValueError(f"the method pairs channels in order, and there are {len(channels)}")
         if method.takes == "channels":
             method.directions_for(len(channels))
+        per_signal = method.channels_per_signal(len(channels))
+        n_signals = sum(len(part.cuts) for part in subject.parts) * len(channels) // per_signal
+        method.check_effort(n_signals, per_signal, len(times))
         if slowest > (n_rows := method.n_rows(len(times))):
             raise ValueError(f"IMF {slowest} is named, and the method gives {n_rows}")
     if pipeline.features and len(times) <= _LONGEST_TRIED:

@@ -21,6 +21,30 @@ _ROWS = ("trial", "channel", "imf", "time")
 
 _VALUES_AT_ONCE = 2**19
 
+# These follow from other arrays or repeat those of the trials, so they get no folders of their own.
+_INLINE_IN_FEATURES = ("file", "epoch")
+_INLINE_IN_SCORES = (
+    *("split", "feature", "group"),
+    *("balanced_accuracy", "confusion", "true_class", "predicted_class"),
+)
+
+# The arrays that a pipeline with scores_only keeps.
+BRIEF = {
+    "measures": frozenset[str](),
+    "scores": frozenset(
+        {"accuracy", "predicted", "is_test", "trial", "label", *_INLINE_IN_SCORES} - {"feature"}
+    ),
+}
+
+
+def brief(kind: str, dataset: xr.Dataset) -> xr.Dataset:
+    return dataset.drop_vars([name for name in dataset.variables if name not in BRIEF[kind]])
+
+
+def _with_inline(dataset: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
+    dataset.encoding = {"inline": names}
+    return dataset
+
 
 def _text(values: Any) -> np.ndarray:
     """Stored as Zarr's variable-length strings; its fixed-width ones have no specification."""
@@ -91,7 +115,8 @@ def of_measures(trials: xr.Dataset, modes: xr.Dataset) -> xr.Dataset:
 
 
 def of_features(trials: xr.Dataset, measured: xr.Dataset) -> xr.Dataset:
-    return measured.assign_coords(_per_trial(trials, ["label", "file", "epoch"]))
+    labelled = measured.assign_coords(_per_trial(trials, ["label", "file", "epoch"]))
+    return _with_inline(labelled, _INLINE_IN_FEATURES)
 
 
 def of_scores(
@@ -113,7 +138,7 @@ def of_scores(
     coordinates = numbers | _per_trial(measured, ["label"])
     scores = xr.Dataset(variables, coordinates, {"classes": classes.tolist(), "summary": {}})
     if np.all(folds.predicted == evaluation.UNTESTED):
-        return scores
+        return _with_inline(scores, _INLINE_IN_SCORES)
     accuracy = evaluation.accuracies(folds.predicted, y)
     sensitivity, specificity = evaluation.sensitivity_and_specificity(folds.predicted, y)
     confusion = evaluation.confusion(folds.predicted, y)
@@ -133,7 +158,7 @@ def of_scores(
         "class_ratio": float(np.bincount(y).max() / np.bincount(y).min()),
         "n_independent": len(tested),
     }
-    return (
+    scores = (
         scores.assign(
             accuracy=("split", accuracy),
             balanced_accuracy=summary["balanced_accuracy"],
@@ -145,3 +170,4 @@ def of_scores(
         )
         .assign_attrs(summary=summary, confusion=confusion.tolist())  # so that tables load no array
     )
+    return _with_inline(scores, _INLINE_IN_SCORES)

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import heapq
-import queue
 import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future
+from contextlib import closing
 from functools import partial
-from typing import Any, cast
+from typing import cast
 
 from gpuemd._checks import UserError
-from gpuemd.io.store import Store
+from gpuemd.store.folder import Store
+from gpuemd.study.attempts import Attempts
 from gpuemd.study.calls import Call, Ended, Sealed
 from gpuemd.study.clusters.pool import Pool
 from gpuemd.study.device.placement import Placement, kind_of
@@ -88,34 +89,29 @@ class Backlog:
 
 
 def dispatch(
-    tasks: Sequence[Task], pool: Pool, store: Store, backend: str, placement: Placement
+    tasks: Sequence[Task],
+    pool: Pool,
+    store: Store,
+    backend: str,
+    placement: Placement,
+    say: Callable[[str], None],
 ) -> Generator[tuple[list[Task], Outcome], None, None]:
     """Yields each task as it ends; with a failed one, those that depended on it."""
     source = _Calls(tasks, pool, store, backend, placement)
     backlog, watch = source.backlog, _WorkerWatch(pool)
-    running: dict[Any, Call] = {}
-    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    source.placed.add_done_callback(ended.put)
-    try:
-        while running or source.has_more():
-            n_on_cores = sum(not call.on_device for call in running.values())
-            for call in source.next_calls(n_on_cores, *watch.count(source.needs_device())):
-                future = pool.submit(call.work, call.priority, call.on_device)
-                running[future] = call
-                future.add_done_callback(ended.put)
-            try:
-                future = ended.get(timeout=0.5)
-            except queue.Empty:
-                continue
-            if future is source.placed:  # it only wakes the loop
-                continue
-            for i, outcome in running.pop(future).then(pool.result(future)):
-                if not outcome.reason:
-                    backlog.succeed(i)
-                yield (backlog.fail(i) if outcome.reason else [backlog.tasks[i]]), outcome
-    finally:
-        for future in running:
-            future.release()
+    with closing(Attempts(pool, store.scratch, say)) as attempts:
+        source.placed.add_done_callback(attempts.wake)
+        while attempts or source.has_more():
+            counts = watch.count(source.needs_device())
+            if not attempts.is_one_alone:
+                for call in source.next_calls(attempts.n_on_cores, *counts):
+                    attempts.submit(call)
+            if ended := attempts.wait(0.5):
+                call, result = ended
+                for i, outcome in call.then(result):
+                    if not outcome.reason:
+                        backlog.succeed(i)
+                    yield (backlog.fail(i) if outcome.reason else [backlog.tasks[i]]), outcome
 
 
 class _Calls:
@@ -133,13 +129,14 @@ class _Calls:
         self.backlog = Backlog(tasks, sets_sifting_apart=bool(pool.devices))
         scratch = pool.devices.scratch if pool.devices else store.scratch
         self._for_device = DeviceQueue(self.backlog.tasks, store, scratch)
+        self._singly: list[int] = []  # from a batch that was lost, to find the one at fault
         # Timing the GPU takes a moment, in which the cores read the files.
         self.placed = _in_background(partial(_place, placement, pool))
 
     def has_more(self) -> bool:
         if not self._is_placed():
             return True
-        return bool(self.backlog.n_ready or self.backlog.apart or self._for_device)
+        return bool(self.backlog.n_ready or self.backlog.apart or self._singly or self._for_device)
 
     def needs_device(self) -> bool:
         return bool(self._pool.devices) and (
@@ -155,7 +152,7 @@ class _Calls:
         for _ in range(3 * n_cores - n_on_cores):
             if call := self._for_device.next_for_core(n_cores, n_devices):
                 yield call
-            elif self.backlog.n_ready:
+            elif self.backlog.n_ready or self._singly:
                 yield self._whole_tasks(n_cores)
             else:
                 return
@@ -177,14 +174,22 @@ class _Calls:
         self.backlog.apart.clear()
 
     def _whole_tasks(self, n_workers: int) -> Call:
-        batch = self.backlog.take(BATCH_SAMPLES * self._pool.has_gpus, n_workers)
-        work = Sealed(execute, [self.backlog.tasks[i] for i in batch], self._store, self._backend)
+        if self._singly:
+            batch = [self._singly.pop()]
+        else:
+            batch = self.backlog.take(BATCH_SAMPLES * self._pool.has_gpus, n_workers)
+        tasks = [self.backlog.tasks[i] for i in batch]
 
         def then(result: list[Outcome] | Outcome) -> Ended:
-            outcomes = [result] * len(batch) if isinstance(result, Outcome) else result
-            return zip(batch, outcomes, strict=True)
+            if not isinstance(result, Outcome):
+                return zip(batch, result, strict=True)
+            if len(batch) == 1 or result.is_fatal:
+                return [(i, result) for i in batch]
+            self._singly += batch
+            return []
 
-        return Call(work, -batch[0], then)
+        work = Sealed(execute, tasks, self._store, self._backend)
+        return Call(tasks[0].title, work, -batch[0], then)
 
 
 def _place(placement: Placement, pool: Pool) -> None:
@@ -226,7 +231,7 @@ class _WorkerWatch:
                 self._seen = now
             elif now - self._seen > pool.patience:
                 who = "worker for a GPU" if n_cores else "worker"
-                advice = (n_cores and pool.devices and pool.devices.last_words()) or pool.advice
+                advice = (n_cores and pool.devices and pool.devices.last_words()) or pool.advice()
                 raise UserError(
                     f"no {who} has been there for {pool.patience:g} s (see --wait). {advice}"
                 )

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
+import os
 import shutil
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from gpuemd._checks import UserError, check_fits_memory, format_bytes
+from gpuemd._memory import usable_memory
 from gpuemd.decompose.ensemble import NoiseAssisted
 from gpuemd.decompose.method import Method
 from gpuemd.decompose.run import decompose
-from gpuemd.io.store import identify
 from gpuemd.io.trials import load_cuts
+from gpuemd.store.arrays import CHUNK_BYTES
+from gpuemd.store.names import Unit, identify
 from gpuemd.study import arguments
 from gpuemd.study.plan import Plan
 from gpuemd.study.survey import open_recording
@@ -39,7 +42,7 @@ def _decomposition_bytes(task: TransformTask) -> float:
 def disk_bytes(tasks: Sequence[Task]) -> float:
     total = 0.0
     for task in tasks:
-        total += _BYTES_PER_UNIT * sum(1 for _ in task.makes())
+        total += _BYTES_PER_UNIT * sum(not unit.is_interim for unit in task.makes())
         if isinstance(task, ReadTask):
             total += 8 * len(task.part.cuts) * len(task.channels) * task.part.n_times
         elif isinstance(task, TransformTask):
@@ -55,15 +58,77 @@ def worker_bytes(tasks: Sequence[Task]) -> float:
     return _WORKER_BYTES + max(sizes, default=0)
 
 
-def check_room(tasks: Sequence[Task], out: Path, is_local: bool) -> None:
-    free = shutil.disk_usage(next(p for p in (out, *out.absolute().parents) if p.exists())).free
+def file_count(tasks: Sequence[Task]) -> int:
+    """The files and folders that the tasks add to a store. Each array has three or more."""
+    n_files, folders = 0.0, set()
+    for task in tasks:
+        for unit, n_arrays in _array_counts(task):
+            if not unit.is_interim:
+                n_files += (2 + 3 * n_arrays) * len(unit.paths)
+                folders |= {path.rpartition("/")[0] for path in unit.paths}
+    return round(n_files + 2 * len(folders) + disk_bytes(tasks) / CHUNK_BYTES)
+
+
+def _array_counts(task: Task) -> Iterator[tuple[Unit, int]]:
+    if isinstance(task, ScoreTask):
+        yield task.unit, 5 if task.pipeline.scores_only else 6
+    elif isinstance(task, TransformTask):
+        for outputs in task.outputs.values():
+            kept = (outputs.decomposition, outputs.measures, outputs.summary)
+            counts = (13 if task.arguments else 8, 9, 0)
+            yield from ((unit, n) for unit, n in zip(kept, counts, strict=True) if unit)
+            for pipeline, unit in outputs.features.values():
+                assert pipeline.features
+                yield unit, 2 + 3 * len(pipeline.features.root)
+    else:
+        yield from ((unit, 8 if isinstance(task, ReadTask) else 5) for unit in task.makes())
+
+
+def free_files(out: Path) -> int | None:
+    """How many more files the disk can hold, if it has a limit. A user's quota is not known."""
+    found = os.statvfs(_nearest_folder(out))
+    return found.f_favail if found.f_files else None
+
+
+def _nearest_folder(out: Path) -> Path:
+    return next(path for path in (out, *out.absolute().parents) if path.exists())
+
+
+def check_room(tasks: Sequence[Task], out: Path) -> None:
+    free = shutil.disk_usage(_nearest_folder(out)).free
     if (needed := disk_bytes(tasks)) > free:
         raise UserError(
             f"the results would take about {format_bytes(needed)}, and the disk that holds {out} "
             f"has {format_bytes(free)} free. Make room, or set keep_imfs = false in the pipelines."
         )
-    if is_local:
-        check_fits_memory("One task", worker_bytes(tasks), "Cut the data with segment = SECONDS.")
+    if (most := free_files(out)) is not None and (n_files := file_count(tasks)) > most:
+        raise UserError(
+            f"the results would be about {n_files:,} files and folders, and the disk that holds "
+            f"{out} has room for {most:,} more (its free inodes). Make room, or set "
+            "scores_only = true in the pipelines."
+        )
+
+
+def check_memory(
+    tasks: Sequence[Task], n_workers: int, job_bytes: int | None, say: Callable[[str], None]
+) -> None:
+    """For `n_workers` that share a queue's job with `job_bytes` of memory, or else this machine."""
+    needed, remedy = worker_bytes(tasks), "Cut the data with segment = SECONDS."
+    if not tasks:
+        return
+    if job_bytes is None:
+        check_fits_memory("One task", needed, remedy)
+    elif needed > job_bytes:
+        raise UserError(
+            f"one task would take about {format_bytes(needed)}, and a job has "
+            f"{format_bytes(job_bytes)}. Raise worker.memory in the profile. Or: {remedy}"
+        )
+    if (n_fitting := int((job_bytes or usable_memory()) / needed)) < min(n_workers, len(tasks)):
+        option = "worker.cores in the profile" if job_bytes else "--workers"
+        say(
+            f"warning: a worker may take about {format_bytes(needed)}, so the memory holds only "
+            f"{n_fitting} of the {n_workers}. If workers die, set {option} to {n_fitting}."
+        )
 
 
 def core_seconds(plan: Plan, tasks: Sequence[Task]) -> float:

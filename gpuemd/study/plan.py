@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 from gpuemd._checks import UserError
 from gpuemd.decompose.ensemble import IndependentMembers
 from gpuemd.decompose.method import Method
-from gpuemd.io.contents import Entry, Failure, Kind
-from gpuemd.io.store import Unit, identify, path_name
+from gpuemd.store.contents import Failure
+from gpuemd.store.names import INTERIM, Entry, Kind, Unit, identify, path_name
 from gpuemd.study import arguments, revisions
 from gpuemd.study.cautions import warnings_about
 from gpuemd.study.checks import Checker
+from gpuemd.study.datasets import BRIEF
 from gpuemd.study.spec import Data, Pipeline, Study
 from gpuemd.study.survey import Subject, Survey, survey
 from gpuemd.study.tasks import Outputs, PoolTask, ReadTask, ScoreTask, Task, TransformTask
@@ -40,6 +41,7 @@ class Point(NamedTuple):
 @dataclass
 class Plan:
     study: Study
+    points: list[Point]
     subjects: list[tuple[str, Subject]] = field(default_factory=list)
     units: dict[str, Unit] = field(default_factory=dict)
     entries: list[Entry] = field(default_factory=list)
@@ -47,11 +49,18 @@ class Plan:
     failures: list[Failure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # For each unit of scores_only: the cache key of its whole form, and the arrays that it keeps.
+    briefs: dict[str, tuple[str, Collection[str]]] = field(default_factory=dict)
 
     def remaining(self, done: Collection[str]) -> list[Task]:
-        """The tasks, cut down to the units that are not `done`."""
-        tasks = (_trim(t, done) if isinstance(t, TransformTask) else t for t in self.tasks)
-        return [t for t in tasks if any(unit.identity not in done for unit in t.makes())]
+        """The tasks, cut down to the units that are not `done` and that something needs."""
+        skipped = {*done, *(key for key, unit in self.units.items() if unit.is_interim)}
+        found = []
+        for task in reversed(self.tasks):
+            if any(unit.identity not in skipped for unit in task.makes()):
+                found.append(_trim(task, skipped) if isinstance(task, TransformTask) else task)
+                skipped -= {unit.identity for unit in task.needs if unit.identity not in done}
+        return found[::-1]
 
 
 def _trim(task: TransformTask, done: Collection[str]) -> TransformTask:
@@ -63,6 +72,7 @@ def _trim(task: TransformTask, done: Collection[str]) -> TransformTask:
             stored=None if pending(o.decomposition) or not task.arguments else o.decomposition,
             decomposition=pending(o.decomposition),
             measures=pending(o.measures),
+            summary=pending(o.summary),
             features={key: pair for key, pair in o.features.items() if pending(pair[1])},
         )
         for size, o in task.outputs.items()
@@ -75,7 +85,8 @@ def make_plan(study: Study, folder: Path) -> Plan:
 
 
 def plan_surveys(study: Study, surveys: dict[str, Survey]) -> Plan:
-    plan, points = Plan(study), list(_points(study))
+    points = list(_points(study))
+    plan = Plan(study, points)
     n_parts = sum(len(subject.parts) for s in surveys.values() for subject in s.subjects)
     if (n_units := 4 * n_parts * len(points)) > MAX_UNITS:
         raise UserError(
@@ -91,7 +102,7 @@ def plan_surveys(study: Study, surveys: dict[str, Survey]) -> Plan:
             except ValueError as error:
                 failures.append(Failure(subject.name, str(error), []))
             else:
-                _SubjectPlanner(plan, dataset, subject).add(points, study.data[dataset])
+                _SubjectPlanner(plan, dataset, subject).add(study.data[dataset])
         plan.failures += [f._replace(what=f"{dataset} {f.what}".strip()) for f in failures]
         plan.notes += found.notes
     if not plan.subjects:
@@ -99,6 +110,13 @@ def plan_surveys(study: Study, surveys: dict[str, Survey]) -> Plan:
         more = f"\nNone of the other {len(others)} subjects can be used either." if others else ""
         raise UserError(f"{first.what}: {first.reason}{more}")
     plan.warnings = list(dict.fromkeys([*warnings_about(study), *checker.warnings]))
+    return plan
+
+
+def plan_subject(like: Plan, dataset: str, subject: Subject, data: Data) -> Plan:
+    """A plan of one subject alone, with the study of another plan."""
+    plan = Plan(like.study, like.points)
+    _SubjectPlanner(plan, dataset, subject).add(data)
     return plan
 
 
@@ -130,19 +148,23 @@ class _SubjectPlanner:
         self._title = f"{dataset} {subject.name}".strip()
         self._folders: dict[str, str] = {}
         self._transforms: dict[tuple[str, str], TransformTask] = {}
+        self._interim: list[Unit] = []
         has_overlaps = len(set(subject.groups)) < len({cut.epoch for _, cut in subject.cuts()})
         self._overlaps = [identify(subject.groups.tolist())] if has_overlaps else []
 
-    def add(self, points: list[Point], data: Data) -> None:
+    def add(self, data: Data) -> None:
         self._plan.subjects.append((self._dataset, self._subject))
         trials = [self._add_reading(i, data) for i in range(len(self._subject.parts))]
-        for point in points:
+        for point in self._plan.points:
             features = [self._add_transform(i, unit, point) for i, unit in enumerate(trials)]
             measured = [unit for unit in features if unit]
             if self._is_pooled(point):
                 measured = self._add_pooling(measured, point)
             if point.pipeline.learns:
                 self._add_scoring(measured, point)
+        for unit in self._interim:
+            if not unit.paths:  # no other pipeline keeps it
+                unit.paths.append(f"{INTERIM}/{unit.identity}")
 
     def _is_pooled(self, point: Point) -> bool:
         features = point.pipeline.features
@@ -150,8 +172,9 @@ class _SubjectPlanner:
 
     def _add_pooling(self, needs: list[Unit], point: Point) -> list[Unit]:
         whole = identify([unit.identity for unit in needs])
+        n_before = len(self._plan.units)
         units = [self._place("features", [whole, i], point, i) for i in range(len(needs))]
-        if len(units[0].paths) == 1:
+        if len(self._plan.units) > n_before:
             self._plan.tasks.append(PoolTask(self._describe("pooling", point), needs, units))
         return units
 
@@ -187,9 +210,12 @@ class _SubjectPlanner:
 
         outputs = task.outputs.setdefault(point.size, Outputs())
         key = [trials.identity, point.family, point.size]
-        if pipeline.keep_imfs if point.method else not pipeline.features:
+        keeps_imfs = pipeline.keep_imfs and not pipeline.scores_only
+        if keeps_imfs if point.method else not pipeline.features:
             outputs.decomposition = self._place("decomposition", key, point, i)
-        if point.method:
+        if point.method and pipeline.scores_only:
+            outputs.summary = self._place("measures", key, point, i)
+        elif point.method:
             outputs.measures = self._place("measures", key, point, i)
         if not pipeline.features:
             return None
@@ -207,7 +233,14 @@ class _SubjectPlanner:
             self._folders[name] = "/".join(map(path_name, names))
         suffix = f"-{i:04d}" if i is not None and len(self._subject.parts) > 1 else ""
         path, identity = f"{self._folders[name]}{folder}/{kind}{suffix}", identify(kind, key)
+        is_brief = point is not None and point.pipeline.scores_only
+        if is_brief and kind in BRIEF:
+            whole, identity = identity, identify(identity, "brief")
+            self._plan.briefs[identity] = whole, BRIEF[kind]
         unit = self._plan.units.setdefault(identity, Unit(identity))
+        if is_brief and kind not in BRIEF:
+            self._interim.append(unit)
+            return unit
         unit.paths.append(path)
         entry = Entry(path, identity, kind, self._dataset, name, self._subject.name, swept)
         self._plan.entries.append(entry)

@@ -60,6 +60,7 @@ class Pipeline(Table):
     features: Features | None = None
     classifier: Classifier | None = None
     keep_imfs: bool = True
+    scores_only: bool = False
 
     @field_validator("decompose")
     @classmethod
@@ -78,6 +79,13 @@ class Pipeline(Table):
             raise ValueError("features name IMFs that select leaves out")
         if self.classifier and not self.features:
             raise ValueError("classifier needs features")
+        if self.scores_only and not (self.classifier if self.features else self.decompose):
+            raise ValueError(
+                "scores_only keeps the scores of a classifier and the means of the measures of a "
+                "decomposition, so this pipeline's results would all be thrown away"
+            )
+        if self.scores_only and self.keep_imfs and "keep_imfs" in self.model_fields_set:
+            raise ValueError("scores_only keeps no IMFs, so keep_imfs cannot be true")
         if not (self.bandpass or self.decompose or self.features):
             raise ValueError("has no stage; give it bandpass, decompose or features")
         return self

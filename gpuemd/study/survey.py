@@ -17,16 +17,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpuemd._channels import Channels, channel_key
-from gpuemd._checks import UserError, list_some
-from gpuemd.io.contents import Failure
+from gpuemd._checks import UserError, check_local_path, list_some
 from gpuemd.io.reading import read_with
 from gpuemd.io.recording import Recording
 from gpuemd.io.trials import Cut, Cuts, cut_end, find_cuts
+from gpuemd.store.contents import Failure
 from gpuemd.study.spec import Data
 
 # A task takes this many samples of input, or one trial if that is larger. It bounds memory, and
 # depends on nothing but the data, so that every kind of cluster writes the same store.
 PART_SAMPLES = 2**21
+
+FEWEST_SAMPLES, MOST_SEGMENTS = 8, 1_000_000  # of a segment, and of a file
 
 
 class Source(NamedTuple):
@@ -129,6 +131,7 @@ def _content_files(recording: Recording) -> list[Path]:
 
 
 def _files_by_subject(data: Data, folder: Path) -> dict[str, list[str]]:
+    check_local_path(folder)
     if not folder.is_dir():
         raise UserError(f"the data folder {folder} does not exist")
     names: set[str] = set()
@@ -171,6 +174,7 @@ def _survey_subject(
         source = source._replace(digest=_digest(recording), stamp=stamp(recording))
         if (twin := seen.setdefault(source.digest, file)) != file:
             notes.append(f"{file} is a copy of {twin}, so its trials count twice")
+        _check_segments(recording, data)
         found = find_cuts(recording, data)
         notes += _notes_about(found, file)
         n_epochs = cuts[-1][1].epoch + 1 if cuts else 0
@@ -197,6 +201,24 @@ def _survey_subject(
         first._sensors,
         starts,
     )
+
+
+def _check_segments(recording: Recording, data: Data) -> None:
+    """Refuse segments that can only be a slip of the pen, before millions of them are listed."""
+    if not data.segment:
+        return
+    rate, step = data.resample or recording.sfreq, data.segment - data.overlap
+    n_segments = min(recording.n_times, round(recording.n_times / recording.sfreq / step))
+    estimate = f"{recording.files[0]} would give up to {n_segments:,} trials"
+    if (n_times := round(data.segment * rate)) < FEWEST_SAMPLES:
+        raise UserError(
+            f"at {rate:g} Hz, segments of {data.segment:g} s are {n_times} samples long, "
+            f"and the least is {FEWEST_SAMPLES}: {estimate}. segment is given in seconds"
+        )
+    if n_segments > MOST_SEGMENTS and not data.events:
+        raise UserError(
+            f"{estimate}, and the limit is {MOST_SEGMENTS:,}. Raise segment, or lower overlap"
+        )
 
 
 def _check_alike(

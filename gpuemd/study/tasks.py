@@ -22,8 +22,12 @@ from gpuemd.decompose.ensemble import IndependentMembers
 from gpuemd.decompose.method import Method
 from gpuemd.decompose.result import Decomposition
 from gpuemd.decompose.run import decompose
-from gpuemd.io.store import Store, Unit, identify
 from gpuemd.io.trials import load_cuts
+from gpuemd.store.folder import Store
+from gpuemd.store.joining import Piece, join
+from gpuemd.store.names import Unit, identify
+from gpuemd.store.reading import Reader, read_unit, require_unit
+from gpuemd.store.writing import write_unit
 from gpuemd.study import arguments, datasets
 from gpuemd.study.spec import Data, Pipeline
 from gpuemd.study.stages import event_related
@@ -83,7 +87,9 @@ class ReadTask(Task):
             onsets += [cut.start / recording.sfreq for cut in cuts]
             if stamp(recording) != source.stamp:
                 raise UserError(f"{source.path} changed during the run")
-        context.store.write(self.unit, datasets.of_trials(blocks, self.part, onsets, self.channels))
+        write_unit(
+            context.store, self.unit, datasets.of_trials(blocks, self.part, onsets, self.channels)
+        )
 
 
 @dataclass
@@ -93,10 +99,11 @@ class Outputs:
     stored: Unit | None = None  # where the decomposition already is
     decomposition: Unit | None = None
     measures: Unit | None = None
+    summary: Unit | None = None  # the means of the measures, and no arrays
     features: dict[str, tuple[Pipeline, Unit]] = field(default_factory=dict)
 
     def units(self) -> Iterator[Unit]:
-        yield from filter(None, (self.decomposition, self.measures))
+        yield from filter(None, (self.decomposition, self.measures, self.summary))
         yield from (unit for _, unit in self.features.values())
 
 
@@ -160,25 +167,32 @@ class TransformTask(Task):
             found[size] = modes
         return found
 
-    def load(self, store: Store, filtered: bool = True) -> xr.Dataset:
-        trials = store.read(self.needs[0].paths[0])
+    def load(self, store: Store, signal: np.ndarray | None = None) -> xr.Dataset:
+        """The trials to decompose. If `signal` has their samples, only labels are read."""
+        trials = read_unit(store, self.needs[0], skip=() if signal is None else ["signal"])
         if self.channels:
             rows = find_channels(self.channels, trials["channel"].data.tolist(), "the data")
             trials = trials.isel(channel=rows)
-        if self.bandpass and filtered:
+        if signal is not None:
+            return trials.assign(signal=(("trial", "channel", "time"), signal))
+        if self.bandpass:
             trials["signal"].data = self.bandpass.apply(trials["signal"].data, trials.sfreq)
         return trials
 
     def finish(self, trials: xr.Dataset, computed: dict[int, xr.Dataset], store: Store) -> None:
         for size, outputs in self.outputs.items():
-            modes = store.read(outputs.stored.paths[0]) if outputs.stored else computed.get(size)
+            modes = read_unit(store, outputs.stored) if outputs.stored else computed.get(size)
             if outputs.decomposition:
-                store.write(outputs.decomposition, trials if modes is None else modes)
-            if outputs.measures and modes is not None:
-                store.write(outputs.measures, datasets.of_measures(trials, modes))
+                write_unit(store, outputs.decomposition, trials if modes is None else modes)
+            if (outputs.measures or outputs.summary) and modes is not None:
+                measures = datasets.of_measures(trials, modes)
+                if outputs.measures:
+                    write_unit(store, outputs.measures, measures)
+                if outputs.summary:
+                    write_unit(store, outputs.summary, datasets.brief("measures", measures))
             for pipeline, unit in outputs.features.values():
                 measured = pipeline.measure(_signals(trials, modes))
-                store.write(unit, datasets.of_features(trials, measured))
+                write_unit(store, unit, datasets.of_features(trials, measured))
 
 
 def run_together(tasks: Sequence[TransformTask], context: Context) -> None:
@@ -227,15 +241,15 @@ class PoolTask(Task):
         return iter(self.units)
 
     def run(self, context: Context) -> None:
-        parts = [context.store.read(unit.paths[0], lazy=True) for unit in self.needs]
+        parts = [join([Piece.of(require_unit(context.store, u), Reader())], {}) for u in self.needs]
         names = [name for name, array in parts[0].items() if event_related.DIVISOR in array.attrs]
         divisors = {name: event_related.pooled_divisor([p[name] for p in parts]) for name in names}
         for source, unit in zip(self.needs, self.units, strict=True):
-            part = context.store.read(source.paths[0])
+            part = read_unit(context.store, source)
             pooled = {
                 name: event_related.with_divisor(part[name], d) for name, d in divisors.items()
             }
-            context.store.write(unit, part.assign(pooled))
+            write_unit(context.store, unit, datasets.of_features(part, part.assign(pooled)))
 
 
 @dataclass
@@ -251,7 +265,7 @@ class ScoreTask(Task):
         yield self.unit
 
     def run(self, context: Context) -> None:
-        parts = [context.store.read(unit.paths[0]) for unit in self.needs]
+        parts = [read_unit(context.store, unit) for unit in self.needs]
         measured = xr.concat(parts, "trial", join="outer", fill_value=0, data_vars="minimal")
         classes, y = np.unique(measured["label"].data.astype(object), return_inverse=True)
         epochs, runs = measured["epoch"].data, measured["file"].data.astype(object)
@@ -259,7 +273,8 @@ class ScoreTask(Task):
         splits = self.evaluate.splits(y, self.groups, runs, len(set(epochs)))
         folds = self._predict(measured, y, splits)
         scores = datasets.of_scores(measured, classes, y, self.groups, splits, folds)
-        context.store.write(self.unit, scores)
+        kept = datasets.brief("scores", scores) if self.pipeline.scores_only else scores
+        write_unit(context.store, self.unit, kept)
 
     def _predict(self, measured: xr.Dataset, y: np.ndarray, splits: list[Split]) -> Folds:
         from gpuemd.decoding.evaluation import cross_predict

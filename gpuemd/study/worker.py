@@ -6,7 +6,8 @@ import os
 from collections.abc import Sequence
 from typing import cast
 
-from gpuemd.io.store import Store
+from gpuemd.store.checking import holds
+from gpuemd.store.folder import Store
 from gpuemd.study.clusters.pool import THREADS_VARIABLE
 from gpuemd.study.outcome import Outcome, describe
 from gpuemd.study.tasks import Context, Task, TransformTask, run_together
@@ -22,7 +23,7 @@ def execute(tasks: Sequence[Task], store: Store, backend: str) -> list[Outcome]:
             run_together(cast(Sequence[TransformTask], tasks), context)
         # A scheduler may run a task again after losing a worker.
         elif not all(
-            store.holds(p, unit.identity) for unit in tasks[0].makes() for p in unit.paths
+            holds(store, p, unit.identity) for unit in tasks[0].makes() for p in unit.paths
         ):
             tasks[0].run(context)
     except Exception as error:

@@ -1,5 +1,6 @@
 import pytest
 
+from tests.support.slurm import PROFILE, one_node_slurm
 from tests.support.studies import STUDY, run_here, write_subjects
 
 
@@ -20,3 +21,15 @@ def undisturbed(tmp_path):
         return tmp_path / "undisturbed.zarr"
 
     return make
+
+
+@pytest.fixture(scope="session")
+def slurm():
+    with one_node_slurm() as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def profile(tmp_path):
+    (tmp_path / "a profile.toml").write_text(PROFILE)
+    return tmp_path / "a profile.toml"

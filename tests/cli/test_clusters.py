@@ -1,7 +1,6 @@
 """Queues and clusters, for real: Slurm from its own packages, on loopback."""
 
 import shlex
-import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -10,33 +9,13 @@ import pytest
 
 from gpuemd._shipped import shipped
 from gpuemd.study.clusters import local, queue
+from gpuemd.study.clusters.joined import joined
 from gpuemd.study.clusters.profile import load_profile
 from tests.support.cuda import as_worker
-from tests.support.slurm import free_port, one_node_slurm, wait_until
-from tests.support.studies import STUDY, assert_same_stores, gpuemd_command
-
-PROFILE = """
-kind = "slurm"
-interface = "lo"
-[worker]
-cores = 2
-memory = "2GB"
-walltime = "00:10:00"
-"""
+from tests.support.slurm import PROFILE, free_port, put_on_path, wait_until
+from tests.support.studies import STUDY, assert_same_stores, gpuemd_command, started
 
 AWKWARD = "my 'own' $(store) 100% \"x\".zarr"
-
-
-@pytest.fixture(scope="module")
-def slurm():
-    with one_node_slurm() as cluster:
-        yield cluster
-
-
-@pytest.fixture
-def profile(tmp_path):
-    (tmp_path / "a profile.toml").write_text(PROFILE)
-    return tmp_path / "a profile.toml"
 
 
 def test_submit_runs_a_study_through_slurm(slurm, run, profile, tmp_path, undisturbed):
@@ -48,32 +27,26 @@ def test_submit_runs_a_study_through_slurm(slurm, run, profile, tmp_path, undist
     assert "14 results computed" in logs, logs
     assert "tls://127.0.0.1" in logs
     assert "tcp://" not in logs
-    assert not list(out.glob("bookkeeping/logs/keys*"))
+    assert not list(out.rglob("*.pem"))
     assert_same_stores(out, undisturbed())
 
-
-def test_run_replaces_workers_whose_time_is_up(slurm, run, profile, tmp_path, undisturbed):
-    # Only the first job's worker retires at once, as any would before its wall time.
-    flag, out = tmp_path / "flag", tmp_path / "out.zarr"
-    lifetime = "--lifetime=1.5s --lifetime-stagger=0s"
-    early = f'if mkdir {flag}; then exec() {{ builtin exec "$@" {lifetime}; }}; fi'
-    profile.write_text(f"prologue = ['{early}']\n" + PROFILE.replace("cores = 2", "cores = 1"))
-    gpuemd_command(*run, out, "--cluster", profile, "--wait", 120, env=slurm.environment)
-    assert len(list(out.glob("bookkeeping/logs/gpuemd-worker-*.log"))) == 2
-    assert_same_stores(out, undisturbed())
-    wait_until(lambda: not slurm.jobs(), "the workers' jobs to be cancelled", 30)
+    # An edit is announced, and changes nothing unless its job runs.
+    (tmp_path / "study.toml").write_text(STUDY.replace("[2, 3]", "[1, 2]"))
+    profile.write_text(PROFILE + "[driver]\nqueue = 'none'")
+    before = {file: file.read_bytes() for file in out.rglob("*.json")}
+    arguments = ("submit", *run[1:], out, "--cluster", profile)
+    output = gpuemd_command(*arguments, status=2, env=slurm.environment)
+    assert "4 finished results no longer match" in output and "invalid partition" in output
+    assert {file: file.read_bytes() for file in out.rglob("*.json")} == before
 
 
 def test_a_gpu_job_has_a_worker_for_its_gpu_beside_those_for_its_cores(
     slurm, run, profile, tmp_path, undisturbed
 ):
     # This Slurm has no GPUs to grant, so the job's request for one is taken out on its way.
-    (tmp_path / "sbatch").write_text(
-        f'#!/bin/sh\nsed -i /--gres/d "$1"\nexec {shutil.which("sbatch")} "$@"'
-    )
-    (tmp_path / "sbatch").chmod(0o755)
+    path = put_on_path(tmp_path, sbatch='sed -i /--gres/d "$1"; exec $real "$@"')
     environment = slurm.environment | as_worker.environment(tmp_path / "log", fault="sticky")
-    environment["PATH"] = f"{tmp_path}:{environment['PATH']}"
+    environment["PATH"] = path
     profile.write_text(PROFILE + "gpus = 1")
     (tmp_path / "study.toml").write_text(STUDY.replace("= 8", "= 2, stop = 'FixedSifts(2)'"))
     gpuemd_command(
@@ -84,41 +57,60 @@ def test_a_gpu_job_has_a_worker_for_its_gpu_beside_those_for_its_cores(
     wait_until(lambda: not slurm.jobs(), "the workers' jobs to be cancelled", 30)
 
 
-@pytest.mark.parametrize(
-    ("partition", "words"),
-    [("closed", "no worker has been there for 2 s"), ("none", "invalid partition")],
-)
-def test_workers_that_never_arrive(slurm, run, profile, tmp_path, partition, words):
-    profile.write_text(PROFILE + f"queue = '{partition}'")
-    arguments = (*run, tmp_path / "out", "--cluster", profile, "--wait", 2)
-    assert words in gpuemd_command(*arguments, status=2, env=slurm.environment)
+def test_workers_that_never_arrive(slurm, run, profile, tmp_path):
+    profile.write_text(PROFILE + "queue = 'closed'")
+    arguments = (*run, tmp_path / "out", "--cluster", profile, "--wait", 3)
+    output = gpuemd_command(*arguments, status=2, env=slurm.environment)
+    assert "no worker has been there for 3 s" in output and "1 x PENDING, PartitionDown" in output
     wait_until(lambda: not slurm.jobs(), "the workers' jobs to be cancelled", 30)
 
 
-def test_joining_a_cluster_leaves_it_running(run, tmp_path, undisturbed):
-    port, web = free_port(), ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    address, out = f"tcp://127.0.0.1:{port}", tmp_path / "out.zarr"
-    assert "cannot join" in gpuemd_command(*run, out, "--scheduler", address, "--wait", 1, status=2)
+def test_joining_a_cluster_leaves_it_running_and_losing_it_is_said(run, tmp_path, undisturbed):
+    address, out = f"tcp://127.0.0.1:{(port := free_port())}", tmp_path / "out.zarr"
+    with pytest.raises(ValueError, match="cannot join"), joined(address, "cpu", 0.5):
+        pass
     with ExitStack() as stack:
-        for program, *options in (
-            ["dask_scheduler", "--port", str(port)],
-            [
-                "dask_worker",
-                address,
-                "--nthreads",
-                "2",
-                "--no-nanny",
-                "--local-directory",
-                tmp_path,
-            ],
-        ):
+
+        def start(program, *options):
             command = [sys.executable, "-m", f"distributed.cli.{program}", "--host", "127.0.0.1"]
+            web = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
             process = subprocess.Popen([*command, *web, *options], stderr=subprocess.DEVNULL)
             stack.enter_context(process)
             stack.callback(process.kill)
+            return process
+
+        def start_worker(*options):
+            return start(
+                "dask_worker", address, "--no-nanny", "--local-directory", tmp_path, *options
+            )
+
+        scheduler, worker = (
+            start("dask_scheduler", "--port", str(port)),
+            start_worker("--nthreads=2"),
+        )
         gpuemd_command(*run, out, "--scheduler", address)
-        assert process.poll() is None
-    assert_same_stores(out, undisturbed())
+        assert scheduler.poll() is worker.poll() is None
+        assert_same_stores(out, undisturbed())
+
+        # A worker with another gpuemd is refused, whether it is there at the start or comes later.
+        words = r"the worker at .* has gpuemd version 0\.0\.1 .*, and this run has gpuemd version"
+        with joined(address, "cpu", 20) as pool:
+            other = start_worker("--preload", "import gpuemd; gpuemd.__version__ = '0.0.1'")
+            pool.client.wait_for_workers(2, timeout=60)
+            with pytest.raises(ValueError, match=words):
+                pool.upkeep()
+        with pytest.raises(ValueError, match=words), joined(address, "cpu", 20):
+            pass
+        other.terminate()
+        other.wait()
+
+        (tmp_path / "study.toml").write_text(STUDY.replace("= 8", "= 8, n_ensembles = 2000"))
+        with started(*run, out, "--scheduler", address, "--wait", "3") as process:
+            wait_until(lambda: any(out.glob("bookkeeping/staging/*/running-*")), "a task to run")
+            scheduler.kill()
+            output, _ = process.communicate(timeout=120)
+    assert process.returncode == 2 and "Traceback" not in output, output
+    assert "connection to the Dask scheduler was lost" in output
 
 
 @pytest.mark.parametrize(
@@ -145,6 +137,7 @@ def test_dry_runs_write_nothing(run, profile, tmp_path):
         "2 subjects, 24 trials",
         "10 tasks",
         "disk: about",
+        "files and folders: about",
         "memory: about",
         "time: about",
     ):

@@ -3,18 +3,16 @@
 import os
 import resource
 import signal
-import subprocess
+import time
 import warnings
-from contextlib import contextmanager, suppress
 
 import mne
 import numpy as np
-import psutil
 import pytest
 
 import gpuemd
 from tests.support.slurm import wait_until
-from tests.support.studies import GPUEMD, STUDY, assert_same_stores, gpuemd_command
+from tests.support.studies import STUDY, assert_same_stores, gpuemd_command, started
 
 # Slow enough to be caught in the middle.
 SWEEP = STUDY + "[sweep.na_memd]\nnoise_std = [0.1, 0.2, 0.3]\nn_ensembles = [1, 60]\n"
@@ -35,23 +33,6 @@ def units(out):
         for f in folders
         if f.name in kinds and f.parent.name not in kinds
     }
-
-
-@contextmanager
-def started(*arguments):
-    """In a process group of its own, as from a shell."""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    default_ctrl_c = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with warnings.catch_warnings(action="ignore"):  # JAX objects to any fork
-        process = psutil.Popen(
-            [*GPUEMD, *arguments], process_group=0, preexec_fn=default_ctrl_c, **pipes
-        )
-    with process:
-        try:
-            yield process
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
 
 
 def test_a_run_that_is_killed_again_and_again_resumes(run, out, undisturbed):
@@ -99,6 +80,23 @@ def test_ctrl_c_and_a_full_disk_leave_a_store_that_resumes(run, out, undisturbed
     assert "Traceback" not in output, output
     gpuemd_command(*run, out)
     assert_same_stores(out, undisturbed())
+
+
+@pytest.mark.parametrize("moment", ["tmp/pymp-*", "tmp/gpuemd-*/keys/key.pem"])
+def test_ctrl_c_while_workers_start_prints_no_traceback(run, tmp_path, moment):
+    (tmp_path / "tmp").mkdir()
+    with started(
+        *run, tmp_path / "out", env=os.environ | {"TMPDIR": str(tmp_path / "tmp")}
+    ) as process:
+        wait_until(lambda: any(tmp_path.glob(moment)), "the moment to interrupt it")
+        time.sleep(0.5)
+        os.killpg(process.pid, signal.SIGINT)
+        output, _ = process.communicate(timeout=120)
+    assert process.returncode == 130
+    assert [line for line in output.splitlines() if not line.endswith("tasks")] == [
+        "Interrupted. Finished work is kept: run the same command again to go on."
+    ]
+    assert not any(tmp_path.glob("tmp/gpuemd-*"))
 
 
 def test_bad_files_fail_alone_and_are_tried_again(run, tmp_path, undisturbed):

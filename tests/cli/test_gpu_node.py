@@ -1,6 +1,5 @@
 """Runs whose GPUs are the emulation, through the real command and its cluster."""
 
-import json
 import os
 import subprocess
 import sys
@@ -8,6 +7,7 @@ import sys
 import pytest
 import xarray as xr
 
+from gpuemd.store.folder import Store
 from tests.support.cuda import as_worker
 from tests.support.studies import STUDY, assert_same_stores, gpuemd_command
 
@@ -76,8 +76,8 @@ def test_auto_starts_no_gpu_for_little_work_and_keeps_to_a_recorded_choice(emula
     assert "it is too little work for a GPU" in emulated(SMALL)
     assert backend_of(tmp_path / "out") == "cpu" and not as_worker.batches(tmp_path / "log")
 
-    note = tmp_path / "out/bookkeeping/backends.json"
-    note.write_text(json.dumps(dict.fromkeys(json.loads(note.read_text()), "cupy")))
+    with Store.writing(tmp_path / "out") as store:
+        store.write_note("backends", dict.fromkeys(store.read_note("backends"), "cupy"))
     emulated(SMALL.replace("max_imfs = 3", "max_imfs = 3, seed = 1"))
     assert backend_of(tmp_path / "out") == "cupy"
     said = emulated(SMALL.replace("max_imfs = 3", "max_imfs = 3, seed = 2"), gpus="")

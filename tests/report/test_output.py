@@ -16,10 +16,10 @@ from scipy.io import loadmat
 import gpuemd
 from gpuemd import features, report
 from gpuemd.cli.console import show_table
-from gpuemd.io.contents import Contents
-from gpuemd.io.export import export_imfs, export_table
-from gpuemd.io.store import Store
 from gpuemd.report.html import write_report
+from gpuemd.store.contents import Contents
+from gpuemd.store.export import export_imfs, export_table
+from gpuemd.store.folder import Store
 from tests.support.signals import eeg_like
 from tests.support.studies import STUDY, run_here, write_edf
 

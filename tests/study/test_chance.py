@@ -9,9 +9,9 @@ from sklearn.metrics import balanced_accuracy_score, confusion_matrix
 
 import gpuemd
 from gpuemd import decoding
-from gpuemd.io.export import export_table
-from gpuemd.io.tables import scores_table
 from gpuemd.report.summary import summarise
+from gpuemd.store.export import export_table
+from gpuemd.store.tables import scores_table
 from gpuemd.study.plan import make_plan
 from tests.support.studies import contents_of, parse, run_here, write_fif
 

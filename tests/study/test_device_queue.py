@@ -8,11 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gpuemd import backends
-from gpuemd.io.store import Store
+from gpuemd.store.folder import Store
 from gpuemd.study.device import queue, sifting
 from gpuemd.study.outcome import Outcome
+from gpuemd.study.outlook import prepare
 from gpuemd.study.plan import make_plan
-from gpuemd.study.runner import prepare
 from gpuemd.study.tasks import Context
 from tests.support.studies import DATA, assert_same_stores, parse, run_here, write_subjects
 

@@ -5,7 +5,8 @@ import shutil
 import xarray as xr
 
 import gpuemd
-from gpuemd.io.tables import scores_table
+from gpuemd.store.reading import load
+from gpuemd.store.tables import scores_table
 from tests.support.needs import ROOT
 from tests.support.studies import contents_of, run_here
 
@@ -38,5 +39,5 @@ def test_only_corrected_results_are_recomputed(tmp_path):
 
     run_here(study, tmp_path, tmp_path / "fresh")
     for entry in after.entries:
-        found, fresh = (c.store.read(entry.path) for c in (after, contents_of(tmp_path / "fresh")))
+        found, fresh = (load(c.open(entry)) for c in (after, contents_of(tmp_path / "fresh")))
         xr.testing.assert_allclose(found, fresh, rtol=1e-6, atol=1e-15)

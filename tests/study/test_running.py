@@ -29,7 +29,7 @@ def test_xarray_alone_opens_the_store(data, out):
     assert modes.attrs["backend"] == "cpu"
     assert tree["na_memd/S1/scores"]["features"].dims == ("split", "trial", "feature")
     assert tree["butterworth/S2/scores"]["accuracy"].mean() == 1
-    assert tree.attrs["gpuemd_format"] == 1
+    assert tree.attrs["gpuemd_format"] == 2
     assert tree.attrs["study"]["pipelines"]["na_memd"]["decompose"]["seed"] == 0
     assert tree.attrs["versions"]["numpy"] == np.__version__
 

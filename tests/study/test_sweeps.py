@@ -6,15 +6,15 @@ import pytest
 
 import gpuemd
 from gpuemd.backends.cpu import CpuBackend
-from gpuemd.io.contents import Contents
-from gpuemd.io.export import export_table
-from gpuemd.io.store import Store
 from gpuemd.report.summary import summarise
 from gpuemd.report.sweeps import best_point
+from gpuemd.store.contents import Contents
+from gpuemd.store.export import export_table
+from gpuemd.store.folder import Store
 from gpuemd.study import tasks
 from gpuemd.study.dispatch import Backlog
+from gpuemd.study.outlook import prepare
 from gpuemd.study.plan import make_plan
-from gpuemd.study.runner import prepare
 from gpuemd.study.worker import execute
 from tests.support.studies import STUDY, assert_same_stores, parse, run_here, write_subjects
 

@@ -1,6 +1,7 @@
 """A real one-node Slurm in a temporary folder, listening on loopback only."""
 
 import os
+import shutil
 import socket
 import subprocess
 import tempfile
@@ -98,3 +99,22 @@ def one_node_slurm():
         finally:
             slurm("scancel", "--user=root")  # all are this Slurm's own jobs
             wait_until(lambda: not slurm.jobs(), "the jobs to end", 60)
+
+
+PROFILE = """
+kind = "slurm"
+interface = "lo"
+[worker]
+cores = 2
+memory = "2GB"
+walltime = "00:10:00"
+"""
+
+
+def put_on_path(folder, **scripts):
+    """Shell scripts as commands. Returns a PATH on which they hide the real ones."""
+    (folder / "bin").mkdir(exist_ok=True)
+    for name, text in scripts.items():
+        (folder / "bin" / name).write_text(f"#!/bin/bash\nreal={shutil.which(name)}\n{text}\n")
+        (folder / "bin" / name).chmod(0o755)
+    return f"{folder}/bin:{os.environ['PATH']}"

@@ -1,19 +1,26 @@
 """Small studies on small recordings, and ways to run and compare them."""
 
+import os
+import signal
 import subprocess
 import sys
 import tomllib
+import warnings
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import edfio
 import mne
 import numpy as np
+import psutil
 import xarray as xr
 
-from gpuemd.io.contents import Contents
-from gpuemd.io.store import Store
+from gpuemd.store.contents import Contents
+from gpuemd.store.folder import Store
+from gpuemd.study.outcome import Outcome
+from gpuemd.study.outlook import prepare
 from gpuemd.study.plan import make_plan
-from gpuemd.study.runner import prepare
+from gpuemd.study.runner import Ledger
 from gpuemd.study.spec import Study
 from gpuemd.study.tasks import Context
 from tests.support.signals import assert_close, eeg_like
@@ -75,15 +82,16 @@ def parse(text):
     return Study.model_validate(tomllib.loads(text))
 
 
-def run_here(text, data, out, backend="cpu"):
+def run_here(text, data, out, backend="cpu", say=lambda text: None):
     """Plan and run a study in this process, with no cluster. Returns the tasks that ran."""
     plan = make_plan(parse(text), data)
     with Store.writing(out) as store:
-        done, _ = prepare(store, plan, str(backend))
-        tasks = plan.remaining(done)
-        for task in tasks:
+        store, outlook = prepare(store, plan, str(backend), say)
+        ledger = Ledger(store, outlook.tasks, str(backend), [])
+        for task in outlook.tasks:
             task.run(Context(store, backend, 1))
-    return tasks
+            ledger.enter([task], Outcome())
+    return outlook.tasks
 
 
 def gpuemd_command(*arguments, status=0, **options):
@@ -128,3 +136,24 @@ def write_fif(path, x, cues, sfreq=100, types="eeg", bads=(), first_sample=0):
 
 def contents_of(out):
     return Contents.of(Store.open(out))
+
+
+@contextmanager
+def started(*arguments, prefix=(), **options):
+    """In a process group of its own, as from a shell."""
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    default_ctrl_c = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
+    with warnings.catch_warnings(action="ignore"):  # JAX objects to any fork
+        process = psutil.Popen(
+            [*prefix, *GPUEMD, *arguments],
+            process_group=0,
+            preexec_fn=default_ctrl_c,
+            **pipes,
+            **options,
+        )
+    with process:
+        try:
+            yield process
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)

@@ -8,9 +8,9 @@ import pytest
 
 import gpuemd
 from gpuemd._shipped import shipped
-from gpuemd.io.contents import Contents
-from gpuemd.io.store import Store
-from gpuemd.io.tables import scores_table
+from gpuemd.store.contents import Contents
+from gpuemd.store.folder import Store
+from gpuemd.store.tables import scores_table
 from gpuemd.study.stages.kinds import KINDS
 from tests.support import layouts
 from tests.support.studies import DATA, run_here, write_subjects

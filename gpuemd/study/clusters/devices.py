@@ -7,7 +7,9 @@ import sys
 import threading
 from pathlib import Path
 
-from gpuemd.study.clusters.pool import DEVICE_RESOURCE, NO_DASHBOARD, ONE_THREAD
+from gpuemd.study.clusters.interrupts import children_ignore_ctrl_c
+from gpuemd.study.clusters.pool import DEVICE_RESOURCE, ONE_THREAD
+from gpuemd.study.clusters.private import NO_DASHBOARD, NO_PAGES, key_options
 from gpuemd.study.device.sifting import N_THREADS
 
 # Dask would otherwise watch the worker, for a dashboard that we do not serve.
@@ -24,7 +26,7 @@ def worker_command(
     """The command line of a Dask worker. Options that are None are left out."""
     options = {"memory-limit": 0, "dashboard-address": NO_DASHBOARD["dashboard_address"]} | options
     return [
-        *("env", *(f"{key}={value}" for key, value in (ONE_THREAD | variables).items())),
+        *("env", *(f"{key}={value}" for key, value in (ONE_THREAD | NO_PAGES | variables).items())),
         *(sys.executable, "-m", "distributed.cli.dask_worker", scheduler, "--no-dashboard"),
         *(f"--{key}={value}" for key, value in options.items() if value is not None),
     ]
@@ -43,9 +45,9 @@ class DeviceWorkers:
     Each is a new program and not a fork, so it is bound to its GPU before any CUDA library loads.
     """
 
-    def __init__(self, scheduler: str, gpus: list[str], scratch: Path) -> None:
+    def __init__(self, scheduler: str, gpus: list[str], scratch: Path, keys: Path) -> None:
         options: dict[str, object] = {"host": "127.0.0.1", "local-directory": scratch}
-        options["death-timeout"] = 60
+        options |= {"death-timeout": 60, **key_options(keys)}
         self._commands = [
             [*device_command(scheduler, {"CUDA_VISIBLE_DEVICES": gpu}, options), "--no-nanny"]
             for gpu in gpus
@@ -72,5 +74,5 @@ class DeviceWorkers:
                     process.kill()  # it holds nothing that is not in a file
 
     def _start(self, command: list[str]) -> subprocess.Popen[bytes]:
-        with self._log.open("ab") as log:
+        with self._log.open("ab") as log, children_ignore_ctrl_c():
             return subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log)

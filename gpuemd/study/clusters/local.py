@@ -1,28 +1,32 @@
-"""A cluster on this machine, on loopback only: a scheduler runs code for whoever reaches it."""
+"""A cluster on this machine, which listens on loopback only."""
 
 from __future__ import annotations
 
-import logging
 import multiprocessing
+import os
+import shutil
+import socket
 import tempfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from importlib.util import find_spec
-from multiprocessing import forkserver
+from multiprocessing import forkserver, resource_tracker
 from pathlib import Path
 
 from gpuemd._checks import UserError
 from gpuemd.backends import usable_cores
 from gpuemd.backends.gpus import visible_gpus
+from gpuemd.io.files import is_locked, try_lock
 from gpuemd.study.clusters.devices import DeviceWorkers
+from gpuemd.study.clusters.interrupts import SteadyStack, children_ignore_ctrl_c, uninterrupted
 from gpuemd.study.clusters.pool import (
     CORE_RESOURCE,
-    NO_DASHBOARD,
     ONE_THREAD,
     THREADS_VARIABLE,
     Devices,
     Pool,
 )
+from gpuemd.study.clusters.private import private_cluster
 
 
 def gpus_for(backend: str, required: bool = False) -> list[str]:
@@ -52,7 +56,10 @@ def warm_up() -> None:
     worker.
     """
     multiprocessing.set_forkserver_preload(["gpuemd.study.clusters.preload"])
-    forkserver.ensure_running()
+    with uninterrupted():
+        resource_tracker.ensure_running()  # first, since it would undo the next line
+        with children_ignore_ctrl_c():
+            forkserver.ensure_running()
 
 
 @contextmanager
@@ -65,47 +72,48 @@ def local_pool(
     are_required: bool = False,
 ) -> Iterator[Pool]:
     """A worker for each core, and with `use_gpus` one more for each of `gpus`."""
-    import dask
-    from distributed import Client, Nanny, Scheduler, SpecCluster
-
     warm_up()
-    listen = {"host": "127.0.0.1", **NO_DASHBOARD}
-    settings = {
-        "distributed.worker.multiprocessing-method": "forkserver",
-        # Dask watches itself for a dashboard that we do not serve, on the cores that do the work.
-        "distributed.worker.profile.enabled": False,
-        "distributed.admin.tick.interval": "1s",
-        "distributed.admin.system-monitor.interval": "10s",
-    }
-    with (
-        tempfile.TemporaryDirectory(prefix="gpuemd-", ignore_cleanup_errors=True) as scratch,
-        dask.config.set(settings),
-    ):
+    with SteadyStack() as stack:
+        scratch = stack.enter_context(_scratch_folder())
         options = {
-            **listen,
             "nthreads": 1,
             "resources": {CORE_RESOURCE: 1},
             "memory_limit": 0,  # Dask would pause a worker, though it has nothing to spill
-            "local_directory": scratch,
-            "silence_logs": logging.CRITICAL,
+            "local_directory": str(scratch),
         }
-        workers = {
-            i: {"cls": Nanny, "options": {**options, "env": environment}}
-            for i, environment in enumerate(environments(n_workers, n_tasks, gpus))
-        }
-        scheduler = {"cls": Scheduler, "options": {**listen, "port": 0}}
-        with (
-            SpecCluster(workers, scheduler, silence_logs=logging.CRITICAL) as cluster,
-            Client(cluster, set_as_default=False) as client,
-        ):
-            pool = Pool(client, patience, "Check that this machine has memory to spare")
-            if not (gpus and use_gpus):
-                yield pool._replace(has_idle_gpus=bool(gpus))
-                return
-            owners = DeviceWorkers(cluster.scheduler_address, gpus[:n_workers], Path(scratch))
-            with closing(owners):
-                cores = max(1, round(usable_cores() / len(gpus[:n_workers])))
-                devices = Devices(
-                    cores, are_required, Path(scratch), owners.last_words, owners.close
-                )
-                yield pool._replace(devices=devices, upkeep=owners.replace_the_dead)
+        workers = [options | {"env": env} for env in environments(n_workers, n_tasks, gpus)]
+        keys = scratch / "keys"
+        client = stack.enter_context(private_cluster(keys, {"host": "127.0.0.1"}, workers))
+        pool = Pool(client, patience, lambda: "Check that this machine has memory to spare")
+        if not (gpus and use_gpus):
+            yield pool._replace(has_idle_gpus=bool(gpus))
+            return
+        with uninterrupted():
+            owners = DeviceWorkers(client.scheduler.address, gpus[:n_workers], scratch, keys)
+            stack.enter_context(closing(owners))
+        cores = max(1, round(usable_cores() / len(gpus[:n_workers])))
+        devices = Devices(cores, are_required, scratch, owners.last_words, owners.close)
+        yield pool._replace(devices=devices, upkeep=owners.replace_the_dead)
+
+
+@contextmanager
+def _scratch_folder() -> Iterator[Path]:
+    """A folder that only this user can enter. Those that killed runs left behind are deleted."""
+    for mark in Path(tempfile.gettempdir()).glob("gpuemd-*/owner"):
+        with suppress(OSError):
+            if _is_abandoned(mark):
+                shutil.rmtree(mark.parent)
+    with (
+        tempfile.TemporaryDirectory(prefix="gpuemd-", ignore_cleanup_errors=True) as folder,
+        Path(folder, "owner").open("wb") as lock,
+    ):
+        try_lock(lock)
+        # Without working locks, or from another machine, a live run could not be told.
+        if is_locked(Path(lock.name)):
+            Path(lock.name).write_text(socket.gethostname())
+        yield Path(folder)
+
+
+def _is_abandoned(mark: Path) -> bool:
+    is_mine = mark.parent.lstat().st_uid == os.getuid()
+    return is_mine and mark.read_text() == socket.gethostname() and not is_locked(mark)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,10 +11,6 @@ from typing import Any, NamedTuple
 
 from gpuemd._checks import UserError
 from gpuemd.study.outcome import Outcome
-
-# Dask's web server has no login, and would otherwise listen wherever its node does.
-NO_DASHBOARD = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-
 
 # How many threads a task may use. Clusters that do not set it run a task on each of their threads.
 THREADS_VARIABLE = "GPUEMD_TASK_THREADS"
@@ -41,16 +38,19 @@ class Devices(NamedTuple):
 class Pool(NamedTuple):
     client: Any
     patience: float  # seconds to go on waiting while there is no worker
-    advice: str  # what to look at after that
+    advice: Callable[[], str]  # what to look at after that
     upkeep: Callable[[], None] = lambda: None  # called about once a second
     devices: Devices | None = None
     has_gpus: bool = False  # whether its ordinary workers have GPUs, as those of dask-cuda do
     has_idle_gpus: bool = False  # whether there are GPUs for which no worker was started
+    lifetime: float = 0  # the seconds for which a worker stays at least, if it has to leave
+    about_worker: Callable[[str], str] = lambda name: ""  # text to end a message about it with
 
     def submit(self, work: Callable[[], Any], priority: int, on_device: bool = False) -> Any:
         resources = self.devices and {DEVICE_RESOURCE if on_device else CORE_RESOURCE: 1}
         key = f"gpuemd-{'sift' if on_device else 'task'}-{uuid.uuid4().hex}"
-        return self.client.submit(work, key=key, priority=priority, resources=resources)
+        with self.asking():
+            return self.client.submit(work, key=key, priority=priority, resources=resources)
 
     def result(self, future: Any) -> Any:
         """What a call returned, or an `Outcome` that says how it was lost."""
@@ -60,33 +60,50 @@ class Pool(NamedTuple):
             return future.result()
         except KilledWorker:
             cause = self.devices and "-sift-" in future.key and self.devices.last_words()
-            cause = cause or "memory may have run out: try fewer workers"
-            return Outcome(f"its worker died each time; {cause}")
+            return Outcome(f"its worker died; {cause or 'memory may have run out'}", is_lost=True)
         except Exception as error:
+            self.workers()  # which names the cause, if the scheduler is gone
+            self.upkeep()
             return Outcome(f"the cluster failed: {type(error).__name__}: {error}", is_fatal=True)
         finally:
             future.release()
 
+    def workers(self) -> dict[str, Any]:
+        """What the scheduler knows of each worker, by its address."""
+        with self.asking():
+            return self.client.sync(self.client.scheduler.identity, n_workers=-1)["workers"]
+
     def count_workers(self) -> tuple[int, int]:
         """How many tasks the ordinary workers can run at once, and how many GPUs have a worker."""
         if not self.devices:
-            return sum(self.client.nthreads().values()), 0
-        workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
+            with self.asking():
+                return sum(self.client.nthreads().values()), 0
+        workers = self.workers().values()
         n_devices = sum(DEVICE_RESOURCE in worker["resources"] for worker in workers)
         return len(workers) - n_devices, n_devices
 
+    @contextmanager
+    def asking(self) -> Iterator[None]:
+        """Dask raises errors of many types once its scheduler is gone."""
+        try:
+            yield
+        except Exception as error:
+            if self.client.status == "running" and not isinstance(error, OSError):
+                raise
+            raise UserError("the connection to the Dask scheduler was lost") from error
+
 
 @contextmanager
-def joined(address: str, backend: str, patience: float) -> Iterator[Pool]:
-    """Someone else's cluster, which is left running."""
-    from distributed import Client
+def quiet_dask() -> Iterator[None]:
+    """Dask logs a traceback for each broken connection. The run says what matters in one line."""
+    import distributed  # noqa: F401 (importing it sets the levels)
 
+    names = ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio")
+    levels = {name: logging.getLogger(name).level for name in names}
     try:
-        client = Client(address, timeout=min(20, patience), set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
-        raise UserError(f"cannot join the scheduler at {address}: {error}") from None
-    with client:
-        workers = client.scheduler_info()["workers"].values()
-        has_gpus = backend != "cpu" and any(worker.get("gpu") for worker in workers)
-        advice = f"Start workers for the scheduler at {address}"
-        yield Pool(client, patience, advice, has_gpus=has_gpus)
+        for name in names:
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+        yield
+    finally:
+        for name, level in levels.items():
+            logging.getLogger(name).setLevel(level)

@@ -13,7 +13,7 @@ gc.disable()  # imports make many objects, and no garbage
 signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the driver's to handle
 os.environ.update(ONE_THREAD)
 threadpool_limits(1)  # for NumPy, which is loaded already
-for name in ("distributed", "zarr", "mne.io.edf", "sklearn.svm", "scipy.signal"):
+for name in ("distributed", "mne.io.edf", "sklearn.svm", "scipy.signal"):
     import_module(name)
 for name in ("study.device.staging", "study.estimate", "decoding", "io.formats.mne_files"):
     import_module(f"gpuemd.{name}")

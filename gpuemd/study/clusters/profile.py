@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveInt, model_validator
 
-from gpuemd._checks import UserError, suggest
+from gpuemd._checks import UserError, check_local_path, suggest
 from gpuemd._shipped import shipped
 from gpuemd._table import Table, read_toml, reporting
 
@@ -35,6 +35,11 @@ class Job(Table):
         hours, minutes, seconds = map(int, self.walltime.split(":"))
         return 3600 * hours + 60 * minutes + seconds
 
+    @property
+    def n_bytes(self) -> int:
+        """Both queues count memory in powers of 1024."""
+        return int(self.memory[:-2]) * 1024 ** (2 + "MGT".index(self.memory[-2]))
+
 
 class Profile(Table):
     kind: Literal["gpu_node", "slurm", "pbs"]
@@ -53,10 +58,6 @@ class Profile(Table):
             raise ValueError("worker.walltime must be a minute or more")
         return self
 
-    @property
-    def submit_command(self) -> str:
-        return "sbatch" if self.kind == "slurm" else "qsub"
-
     def script(
         self,
         job: Job,
@@ -67,7 +68,8 @@ class Profile(Table):
     ) -> str:
         """A job that runs `command`, with the command `beside` in the background.
 
-        The script sets up its own log, since a directive cannot hold every path.
+        The job's number is added to the name `log`. The script sets that file up itself, since a
+        directive cannot hold every path.
         """
         is_slurm = self.kind == "slurm"
         prefix, job_id = ("#SBATCH", "SLURM_JOB_ID") if is_slurm else ("#PBS", "PBS_JOBID")
@@ -75,7 +77,7 @@ class Profile(Table):
         lines = [
             "#!/usr/bin/env bash",
             *(f"{prefix} {directive}" for directive in directives),
-            f'exec >>{shlex.quote(str(log / name))}-"${job_id}".log 2>&1',
+            f'exec >>{shlex.quote(str(log))}-"${job_id}".log 2>&1',
             *self.prologue,
             *([f"{shlex.join(map(str, beside))} &"] if beside else []),
             f"exec {shlex.join(map(str, command))}",
@@ -111,6 +113,7 @@ class Profile(Table):
 
 def find_profile(name: str) -> Path:
     """A file, or a shipped profile's name."""
+    check_local_path(name)
     names = {path.stem: path for path in shipped("cluster").glob("*.toml")}
     if Path(name).is_file():
         return Path(name)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpuemd._checks import UserError
-from gpuemd.io.store import Store
+from gpuemd.store.folder import Store
 from gpuemd.study import estimate
 from gpuemd.study.calls import Sealed
 from gpuemd.study.clusters.pool import Pool
@@ -75,7 +75,7 @@ class Placement:
             return self._recorded[kind]
         tasks = self._kinds[kind]
         method, (_, n_channels, n_times) = tasks[0].method()[0], tasks[0].shape
-        per_signal = {"real": 1, "complex": 2, "channels": n_channels}[method.takes]
+        per_signal = method.channels_per_signal(n_channels)
         n_signals = sum(task.shape[0] for task in tasks) * n_channels / per_signal
         seconds = n_signals * method.core_seconds(per_signal, n_times)
         return "cpu" if seconds / n_cores < LEAST_SECONDS else None
@@ -148,4 +148,8 @@ class Placement:
 
 
 def _run(pool: Pool, on_device: bool, function: Callable[..., Any], *arguments: Any) -> Any:
-    return pool.result(pool.submit(Sealed(function, *arguments), 3, on_device))
+    for _ in range(3):
+        result = pool.result(pool.submit(Sealed(function, *arguments), 3, on_device))
+        if not (isinstance(result, Outcome) and result.is_lost):
+            break
+    return result

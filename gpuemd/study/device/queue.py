@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import cast
 
-from gpuemd.io.store import Store
+from gpuemd.store.folder import Store
 from gpuemd.study.calls import Call, Ended, Sealed
 from gpuemd.study.device import sifting, staging
 from gpuemd.study.device.sifting import N_THREADS, Job, Sifted
@@ -99,7 +99,7 @@ class DeviceQueue:
             self._taken[i] = share_of_batch(self._tasks[i])
             self._n_coming[key] += 1
             work = Sealed(staging.stage, self._tasks[i], self._store, self._input(i))
-            self._for_cores.append(Call(work, 2, partial(self._on_staged, i)))
+            self._for_cores.append(Call(self._tasks[i].title, work, 2, partial(self._on_staged, i)))
 
     def _on_staged(self, i: int, outcome: Outcome) -> Ended:
         key = self._tasks[i].batch_key
@@ -118,7 +118,7 @@ class DeviceQueue:
         job = Job(backend, *first.method(), inputs, first.shape[1:], output)
         self._n_sifting += 1
         then = partial(self._on_sifted, batch, output)
-        return Call(Sealed(sifting.sift, job), -batch[0], then, on_device=True)
+        return Call(first.title, Sealed(sifting.sift, job), -batch[0], then, on_device=True)
 
     def _on_sifted(self, batch: list[int], output: Path, result: Sifted | Outcome) -> Ended:
         self._n_sifting -= 1
@@ -132,7 +132,7 @@ class DeviceQueue:
         for i in batch:
             task = self._tasks[i]
             work = Sealed(staging.finish, task, self._store, self._input(i), result, first)
-            self._for_cores.append(Call(work, 1, partial(self._on_finished, i, output)))
+            self._for_cores.append(Call(task.title, work, 1, partial(self._on_finished, i, output)))
             first += task.shape[0]
         return []
 

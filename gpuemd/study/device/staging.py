@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from gpuemd.io.store import Store
+import numpy as np
+
+from gpuemd.store.folder import Store
 from gpuemd.study.device.sifting import Sifted, load_input, save_input
 from gpuemd.study.outcome import Outcome, describe
 from gpuemd.study.tasks import TransformTask
@@ -25,9 +27,9 @@ def stage(task: TransformTask, store: Store, file: Path) -> Outcome:
 def finish(task: TransformTask, store: Store, file: Path, sifted: Sifted, first: int) -> Outcome:
     """`first` is the place of the task's first trial in the batch."""
     try:
-        trials = task.load(store, filtered=False)
-        signal = trials["signal"].data = trials["signal"].data.copy(order="C")
+        signal = np.empty(task.shape)
         load_input(file, signal)  # as it was sifted, so the band-pass need not run again
+        trials = task.load(store, signal)
         modes = task.unpack(trials, list(sifted.load()), first, sifted.seconds_per_trial)
         task.finish(trials, modes, store)
     except Exception as error:

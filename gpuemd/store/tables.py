@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from gpuemd._checks import check_fits_memory
-from gpuemd.io.contents import Contents, Entry
+from gpuemd.store.contents import Contents
+from gpuemd.store.names import Entry
+from gpuemd.store.reading import load
 
 KEYS = ["dataset", "subject", "pipeline"]
 
@@ -77,8 +79,9 @@ def measures_table(contents: Contents) -> pd.DataFrame:
 def features_table(contents: Contents) -> pd.DataFrame:
     """A row for each value that needs no labels; for CSP that is the trial's covariance."""
     frames, n_values = [], 0
-    for entry, _ in contents.finished("features"):
-        for name, array in contents.store.read(entry.path).items():
+    for entry in contents.entries:
+        unit = contents.open(entry) if entry.kind == "features" else None
+        for name, array in load(unit).items() if unit else ():
             n_values += array.size
             check_fits_memory("The table", 300 * n_values, "Choose with --subject and --pipeline.")
             axes = [array[axis].to_numpy() for axis in array.dims[1:]]

@@ -8,11 +8,11 @@ from pathlib import Path
 import pandas as pd
 
 from gpuemd._checks import UserError, check_fits_memory, check_option, list_some
-from gpuemd.io.contents import Contents
 from gpuemd.io.files import replacing
 from gpuemd.io.imf_files import write_fif, write_matlab
-from gpuemd.io.results import open_node
-from gpuemd.io.tables import confusion_table, features_table, measures_table, scores_table
+from gpuemd.store.contents import Contents
+from gpuemd.store.results import open_node
+from gpuemd.store.tables import confusion_table, features_table, measures_table, scores_table
 
 TABLES = {
     "scores": scores_table,
@@ -71,9 +71,9 @@ def export_imfs(contents: Contents, out: Path) -> list[str]:
         raise UserError(
             f"choose one set of IMFs with --subject, --pipeline and --point; these match: {held}"
         )
-    if not all(contents.store.holds(entry.path, entry.identity) for entry in entries):
+    node = open_node(contents, entries)
+    if sum(1 for _ in contents.finished("decomposition")) < len(entries):
         raise UserError(contents.shortfall())
-    node = open_node(contents.store, entries)
     if node is None or "imfs" not in node:
         raise UserError("that pipeline has no decompose stage")
     check_fits_memory("These IMFs", 3 * node.nbytes, "Read them with gpuemd.open_results.")

@@ -1,0 +1,92 @@
+"""A store as one lazy xarray tree, its parts and sweep points joined."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+
+import xarray as xr
+
+from gpuemd.store.checksums import DamagedError
+from gpuemd.store.contents import Contents
+from gpuemd.store.folder import Store
+from gpuemd.store.joining import Piece, join
+from gpuemd.store.names import Entry
+from gpuemd.store.reading import Reader
+
+
+def open_results(
+    store: str | os.PathLike[str],
+    *,
+    pipelines: Collection[str] | None = None,
+    subjects: Collection[str] | None = None,
+) -> xr.DataTree:
+    """Open what ``gpuemd run`` or ``gpuemd decompose`` wrote. Arrays are read when they are used.
+
+    Parameters
+    ----------
+    store : path
+        The folder that was given as ``--out``.
+    pipelines, subjects : list of str, optional
+        Open these alone, which for a large sweep is much quicker.
+
+    Returns
+    -------
+    xarray.DataTree
+        ``tree["na_memd/S001"]`` holds that pipeline's IMFs, measures, features and scores for the
+        subject, with a dimension for each swept argument; ``tree["trials/S001"]`` holds its input.
+        Named data sets come first in the path. Unfinished or damaged results are absent or NaN,
+        never zero, and a warning says that there are some.
+
+    Notes
+    -----
+    Opening compares the sizes of the files with those on record. Each file's checksum is compared
+    when its values are read, and a difference raises a ValueError that names the file.
+    """
+    contents, reader = Contents.of(Store.open(store)), Reader()
+    nodes = {"/": xr.Dataset(attrs=contents.store.attributes())}
+    for path, entries in group_by_node(contents.entries).items():
+        first = entries[0]
+        if not _is_in(first.subject, subjects) or not _is_in(first.pipeline or "trials", pipelines):
+            continue
+        if (node := open_node(contents, entries, reader)) is not None:
+            nodes[path] = node
+    if shortfall := contents.shortfall():
+        warnings.warn(shortfall, stacklevel=2)
+    return xr.DataTree.from_dict(nodes)
+
+
+def _is_in(name: str, names: Collection[str] | None) -> bool:
+    return names is None or name in ([names] if isinstance(names, str) else names)
+
+
+def group_by_node(entries: Sequence[Entry]) -> dict[str, list[Entry]]:
+    """Entries by [data set/]pipeline/subject."""
+    nodes = defaultdict(list)
+    for entry in entries:
+        nodes["/".join(entry.path.split("/")[: 3 if entry.dataset else 2])].append(entry)
+    return nodes
+
+
+def open_node(
+    contents: Contents, entries: Sequence[Entry], reader: Reader | None = None
+) -> xr.Dataset | None:
+    """One pipeline's finished results for one subject, if it has any."""
+    sweep = {key: list(dict.fromkeys(e.point[key] for e in entries)) for key in entries[0].point}
+    numbers = [{value: i for i, value in enumerate(values)} for values in sweep.values()]
+    reader, pieces = reader or Reader(), []
+    for entry in entries:
+        if entry.kind != "unpooled" and (unit := contents.open(entry)):
+            point = tuple(n[value] for n, value in zip(numbers, entry.point.values(), strict=True))
+            try:
+                pieces.append(Piece.of(unit, reader, point))
+            except DamagedError as error:
+                contents.note_damage(error)
+    if not pieces:
+        return None
+    node = join(pieces, sweep)
+    attributes = {k: v for k, v in node.attrs.items() if k not in ("summary", "confusion")}
+    node.attrs = attributes | {"subject": entries[0].subject}
+    return node

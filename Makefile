@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/common/* kernels/cpu/*)
 
+# The tests start hundreds of Pythons, and without bytecode files each would compile gpuemd anew.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test quick bench gpu-check lint clean
 
 demo: $(VENV)/built

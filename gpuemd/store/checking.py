@@ -148,20 +148,12 @@ def open_unit(store: Store, path: str) -> StoredUnit | None:
     raise DamagedError(root, path, f"zarr.json {problem}")
 
 
-def intact_unit(
-    store: Store, path: str, identity: str, suspects: Collection[str] = ()
-) -> StoredUnit | None:
-    """The unit with that identity if it is at `path`. It raises DamagedError if it is damaged."""
-    unit = open_unit(store, path)
-    if unit is None or unit.identity != identity:
-        return None
-    unit.check(thoroughly=identity in suspects)
-    return unit
-
-
 def holds(store: Store, path: str, identity: str) -> bool:
+    """Whether the unit with that identity is at `path`, and passes the quick check."""
     with suppress(DamagedError):
-        return intact_unit(store, path, identity) is not None
+        if (unit := open_unit(store, path)) and unit.identity == identity:
+            unit.check()
+            return True
     return False
 
 

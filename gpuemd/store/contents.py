@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from gpuemd._checks import UserError, check_option, list_some
-from gpuemd.store.checking import StoredUnit, intact_unit, suspects_of
+from gpuemd.store.checking import StoredUnit, open_unit, suspects_of
 from gpuemd.store.checksums import DamagedError
 from gpuemd.store.folder import Store
 from gpuemd.store.names import Entry, Kind
@@ -37,9 +37,10 @@ class Contents:
     failures: list[Failure]
     notes: list[str]
     suspects: set[str]
-    # These two are filled as units are checked, and are keyed by path.
+    # These are filled as units are checked, and are keyed by path.
     damaged: dict[str, str] = field(default_factory=dict)
     _attributes: dict[str, dict[str, Any] | None] = field(default_factory=dict)
+    _checked: set[str] = field(default_factory=set)
 
     @classmethod
     def of(cls, store: Store) -> Contents:
@@ -74,10 +75,14 @@ class Contents:
             entries = [entry for entry, own in zip(entries, held, strict=True) if own == value]
         return replace(self, entries=entries, failures=[] if wanted else self.failures)
 
-    def open(self, entry: Entry) -> StoredUnit | None:
+    def open(self, entry: Entry, checks_arrays: bool = True) -> StoredUnit | None:
         """None unless the entry's unit is there, current, and intact by the quick check."""
         try:
-            unit = intact_unit(self.store, entry.path, entry.identity, self.suspects)
+            unit = open_unit(self.store, entry.path)
+            unit = unit if unit and unit.identity == entry.identity else None
+            if unit and checks_arrays:
+                self._checked.add(entry.path)
+                unit.check(thoroughly=unit.identity in self.suspects)
         except DamagedError as error:
             self.note_damage(error)
             return None
@@ -87,12 +92,18 @@ class Contents:
     def note_damage(self, error: DamagedError) -> None:
         self.damaged[error.path], self._attributes[error.path] = error.problem, None
 
-    def finished(self, kind: Kind | None = None) -> Iterator[tuple[Entry, dict[str, Any]]]:
-        """The entries for which `open` gives a unit, each with that unit's attributes."""
+    def finished(
+        self, kind: Kind | None = None, checks_arrays: bool = True
+    ) -> Iterator[tuple[Entry, dict[str, Any]]]:
+        """The entries for which `open` gives a unit, each with that unit's attributes.
+
+        The attributes have a checksum of their own, so whoever reads no array need check none.
+        """
+        known = self._checked if checks_arrays else self._attributes
         for entry in self.entries:
             if kind in (None, entry.kind):
-                if entry.path not in self._attributes:
-                    self.open(entry)
+                if entry.path not in known and entry.path not in self.damaged:
+                    self.open(entry, checks_arrays)
                 if attributes := self._attributes[entry.path]:
                     yield entry, attributes
 

@@ -9,9 +9,7 @@ import pandas as pd
 
 from gpuemd._checks import UserError, check_fits_memory, check_option, list_some
 from gpuemd.io.files import replacing
-from gpuemd.io.imf_files import write_fif, write_matlab
 from gpuemd.store.contents import Contents
-from gpuemd.store.results import open_node
 from gpuemd.store.tables import confusion_table, features_table, measures_table, scores_table
 
 TABLES = {
@@ -60,6 +58,10 @@ def export_table(contents: Contents, name: str, out: Path) -> int:
 
 def export_imfs(contents: Contents, out: Path) -> list[str]:
     """Write the IMFs of one subject, pipeline and point. Returns notes on what was assumed."""
+    # xarray and Dask take seconds to import, and most tables need neither.
+    from gpuemd.io.imf_files import write_fif, write_matlab
+    from gpuemd.store.results import open_node
+
     if not names_imf_file(out) or _NOT_EPOCHS.search(out.name.lower()):
         raise _wrong_ending(out, "IMFs")
     entries = [

@@ -13,7 +13,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import dask.array
 import numpy as np
 import xarray as xr
 
@@ -81,8 +80,15 @@ class _Axis:
         return slice(0, size) if labels is None else self._places[id(labels)]
 
 
-def join(pieces: Sequence[Piece], sweep: Mapping[str, Sequence[Any]]) -> xr.Dataset:
-    """The dataset has a dimension for each key of `sweep`, and NaN wherever no piece lies."""
+def join(
+    pieces: Sequence[Piece],
+    sweep: Mapping[str, Sequence[Any]],
+    indexes: dict[Any, Any] | None = None,
+) -> xr.Dataset:
+    """The dataset has a dimension for each key of `sweep`, and NaN wherever no piece lies.
+
+    xarray's indexes are slow to build. Calls that share one dict as `indexes` build each only once.
+    """
     sizes: dict[str, int] = defaultdict(int)
     for piece in pieces:
         for array in piece.arrays.values():
@@ -104,12 +110,26 @@ def join(pieces: Sequence[Piece], sweep: Mapping[str, Sequence[Any]]) -> xr.Data
                 variables[name][piece.point].append(placed)
 
     grid = tuple(map(len, sweep.values()))
+    coordinates = {name: xr.Variable(name, list(values)) for name, values in sweep.items()}
+    coordinates |= {name: _eager(list(found.values()), axes) for name, found in labels.items()}
     return xr.Dataset(
         {name: _lazy(by_point, tuple(sweep), grid, axes) for name, by_point in variables.items()},
-        {name: list(values) for name, values in sweep.items()}
-        | {name: _eager(list(found.values()), axes) for name, found in labels.items()},
+        _indexed(coordinates, {} if indexes is None else indexes),
         _agreed(piece.attributes for piece in pieces),
     )
+
+
+def _indexed(coordinates: dict[str, xr.Variable], known: dict[Any, Any]) -> xr.Coordinates:
+    variables, indexes = dict(coordinates), {}
+    for name, variable in coordinates.items():
+        if variable.dims == (name,):
+            values = variable.data
+            content = tuple(values.tolist()) if values.dtype.kind in "OT" else values.tobytes()
+            if (key := (name, values.dtype, content, str(variable.attrs))) not in known:
+                index = xr.indexes.PandasIndex.from_variables({name: variable}, options={})
+                known[key] = index, index.create_variables({name: variable})[name]
+            indexes[name], variables[name] = known[key]
+    return xr.Coordinates(variables, indexes)
 
 
 def _key(places: tuple[Places, ...]) -> tuple[Any, ...]:
@@ -147,6 +167,8 @@ def _lazy(
     grid: tuple[int, ...],
     axes: dict[str, _Axis],
 ) -> xr.Variable:
+    import dask.array  # only here, since it imports every array library that is installed
+
     every = [placed for found in by_point.values() for placed in found]
     dims = every[0].array.layout.dims
     shape = tuple(axes[dim].size for dim in dims)

@@ -73,6 +73,7 @@ class Reader:
     """Reads units. Many of their small files are equal, and it reads each such content once."""
 
     def __init__(self) -> None:
+        self.indexes: dict[Any, Any] = {}  # for joining.join
         self._layouts: dict[str, Layout] = {}
         self._labels: dict[tuple[Any, ...], np.ndarray] = {}
 

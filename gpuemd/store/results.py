@@ -86,7 +86,7 @@ def open_node(
                 contents.note_damage(error)
     if not pieces:
         return None
-    node = join(pieces, sweep)
+    node = join(pieces, sweep, reader.indexes)
     attributes = {k: v for k, v in node.attrs.items() if k not in ("summary", "confusion")}
     node.attrs = attributes | {"subject": entries[0].subject}
     return node

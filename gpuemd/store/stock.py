@@ -32,6 +32,11 @@ def take_stock(store: Store, wanted: Collection[str] = (), thoroughly: bool = Fa
     return _Stocktaker(store, wanted, thoroughly).take()
 
 
+def _groups_around(paths: Collection[str]) -> set[str]:
+    folders = {path.rpartition("/")[0] for path in paths}
+    return {group for folder in folders for group in parents_of(f"{folder}/")}
+
+
 class _Stocktaker:
     def __init__(self, store: Store, wanted: Collection[str], thoroughly: bool) -> None:
         self._store, self._wanted, self._thoroughly = store, set(wanted), thoroughly
@@ -39,8 +44,8 @@ class _Stocktaker:
         self._stock = Stock(entries={entry.path: entry for entry in entries or ()})
         # Only the plan can tell a unit whose zarr.json is lost from a folder of the user's.
         self._ours = self._wanted if entries is None else set(self._stock.entries)
-        folders = {path.rpartition("/")[0] for path in self._wanted | self._ours}
-        self._groups = {group for folder in folders for group in parents_of(f"{folder}/")}
+        self._our_groups = _groups_around(self._ours)
+        self._groups = self._our_groups | _groups_around(self._wanted)
 
     def take(self) -> Stock:
         self._walk("")
@@ -67,7 +72,8 @@ class _Stocktaker:
 
     def _enter_group(self, path: str, is_folder: bool) -> None:
         attributes = group_attributes(self._store.root / path)
-        if not is_folder or (attributes and "identity" in attributes):
+        is_unknown = attributes is None and path not in self._our_groups
+        if not is_folder or is_unknown or "identity" in (attributes or {}):
             self._stock.foreign[path] = "gpuemd did not write it"
             return
         if attributes is None:

@@ -10,7 +10,6 @@ import pandas as pd
 from gpuemd._checks import check_fits_memory
 from gpuemd.store.contents import Contents
 from gpuemd.store.names import Entry
-from gpuemd.store.reading import load
 
 KEYS = ["dataset", "subject", "pipeline"]
 
@@ -38,7 +37,7 @@ def scores_table(contents: Contents) -> pd.DataFrame:
     """A row for each subject, pipeline and sweep point that has been scored."""
     rows = [
         keys_of(entry) | attributes["summary"]
-        for entry, attributes in contents.finished("scores")
+        for entry, attributes in contents.finished("scores", checks_arrays=False)
         if attributes["summary"]
     ]
     return _keys_first(rows, contents)
@@ -48,7 +47,7 @@ def confusion_table(contents: Contents) -> pd.DataFrame:
     """A row for each cell of each confusion matrix. Counts are summed over the splits."""
     rows = [
         keys_of(entry) | {"true_class": true, "predicted_class": predicted, "count": count}
-        for entry, attributes in contents.finished("scores")
+        for entry, attributes in contents.finished("scores", checks_arrays=False)
         for true, counts in zip(
             attributes["classes"], attributes.get("confusion", ()), strict=False
         )
@@ -60,7 +59,8 @@ def confusion_table(contents: Contents) -> pd.DataFrame:
 def measures_table(contents: Contents) -> pd.DataFrame:
     """Means over a subject's trials, for each pipeline and point whose parts are all done."""
     done = {
-        entry.path: attributes["summary"] for entry, attributes in contents.finished("measures")
+        entry.path: attributes["summary"]
+        for entry, attributes in contents.finished("measures", checks_arrays=False)
     }
     points: dict[str, list[Entry]] = {}
     for entry in contents.entries:
@@ -78,6 +78,8 @@ def measures_table(contents: Contents) -> pd.DataFrame:
 
 def features_table(contents: Contents) -> pd.DataFrame:
     """A row for each value that needs no labels; for CSP that is the trial's covariance."""
+    from gpuemd.store.reading import load
+
     frames, n_values = [], 0
     for entry in contents.entries:
         unit = contents.open(entry) if entry.kind == "features" else None

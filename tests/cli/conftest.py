@@ -4,6 +4,14 @@ from tests.support.slurm import PROFILE, one_node_slurm
 from tests.support.studies import STUDY, run_here, write_subjects
 
 
+@pytest.fixture(autouse=True)
+def without_cupy(tmp_path_factory, monkeypatch):
+    """Commands find no CuPy unless a test gives them one. Dask would take seconds to import it."""
+    folder = tmp_path_factory.mktemp("hiding")
+    (folder / "cupy.py").write_text("raise ImportError('hidden by the tests')")
+    monkeypatch.setenv("PYTHONPATH", str(folder))
+
+
 @pytest.fixture
 def run(tmp_path):
     """The arguments of a small run, but for the store."""

@@ -35,7 +35,7 @@ def in_turn(folder, *steps):
 @pytest.fixture
 def through_slurm(slurm, tmp_path, monkeypatch):
     """Runs chores in jobs. Returns their results and what was said. Pauses are shortened."""
-    monkeypatch.setenv("SLURM_CONF", slurm.environment["SLURM_CONF"])
+    monkeypatch.setenv("SLURM_CONF", slurm.configuration)
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     for module in (jobs, batch_systems):
         monkeypatch.setattr(module, "pause_after", lambda n_failures: 0.01 * 2**n_failures)

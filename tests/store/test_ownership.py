@@ -60,11 +60,11 @@ def test_an_edit_in_place_is_not_served_and_stops_the_run(finished):
     assert snapshot(finished.out) == before
 
 
-@pytest.mark.parametrize("name", ["new", "new/S1/measures/notes.txt"])
+@pytest.mark.parametrize("name", ["new", "new/zarr.json", "new/S1/measures/notes.txt"])
 def test_a_file_in_the_way_of_a_new_pipeline_is_named(finished, name):
     (finished.out / name).parent.mkdir(parents=True, exist_ok=True)
     (finished.out / name).write_text("mine")
-    with pytest.raises(ValueError, match=f"{name.removesuffix('/notes.txt')} lies where"):
+    with pytest.raises(ValueError, match="out/new lies where"):
         finished.run(finished.study.replace("pipelines.twin", "pipelines.new"))
     assert (finished.out / name).read_text() == "mine"
 

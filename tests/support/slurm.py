@@ -56,8 +56,12 @@ def free_port():
 
 
 class Slurm:
-    def __init__(self, environment):
-        self.environment = environment
+    def __init__(self, configuration):
+        self.configuration = str(configuration)
+
+    @property
+    def environment(self):
+        return os.environ | {"SLURM_CONF": self.configuration}
 
     def __call__(self, *command):
         return subprocess.run(command, env=self.environment, capture_output=True, text=True).stdout
@@ -80,7 +84,7 @@ def one_node_slurm():
         (folder / "slurm.conf").write_text(
             CONFIGURATION.format(host=host, ports=ports, folder=folder)
         )
-        slurm = Slurm(os.environ | {"SLURM_CONF": str(folder / "slurm.conf")})
+        slurm = Slurm(folder / "slurm.conf")
         log = stack.enter_context((folder / "daemons.log").open("w"))
 
         def start(*command):

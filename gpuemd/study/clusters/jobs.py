@@ -196,7 +196,7 @@ class Jobs:
             self._n_false_starts += 1
             if self._n_false_starts < _MOST_FALSE_STARTS:
                 self._say(f"note: {what}, and is submitted again; its log is in {self._logs}")
-        if self._n_false_starts >= _MOST_FALSE_STARTS and not +self._n_workers:
+        if self._n_false_starts >= _MOST_FALSE_STARTS and not any(list(self._n_workers.values())):
             tries = f"That has happened {self._n_false_starts} times in a row."
             raise UserError(f"{what}. {tries} {self._log_of(job)}")
         self._next_submission = time.monotonic() + pause_after(self._n_false_starts)

@@ -168,6 +168,7 @@ def _lazy(
     axes: dict[str, _Axis],
 ) -> xr.Variable:
     import dask.array  # only here, since it imports every array library that is installed
+    from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
     every = [placed for found in by_point.values() for placed in found]
     dims = every[0].array.layout.dims
@@ -182,13 +183,14 @@ def _lazy(
     dtype = dtype if is_full else _with_nan(dtype)
     spans = [_spans(by_point[min(by_point)], axis, size) for axis, size in enumerate(shape)]
 
-    name, graph = f"gpuemd-{uuid.uuid4().hex}", {}
+    name, graph = f"gpuemd-{uuid.uuid4().hex}", dict[Any, Any]()
     regions = list(zip(np.ndindex(*map(len, spans)), itertools.product(*spans), strict=True))
     for point, (index, region) in itertools.product(np.ndindex(grid), regions):
         here = [p for p in by_point.get(point, ()) if len(regions) == 1 or _touches(p, region)]
         graph[name, *point, *index] = (_Block(here, region, dtype, len(grid)),)
     chunks = (*((1,) * n for n in grid), *(tuple(map(_length, axis)) for axis in spans))
-    array = dask.array.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
+    layers = HighLevelGraph({name: MaterializedLayer(graph)}, {name: set()})
+    array = dask.array.Array(layers, name, chunks, meta=np.empty((0,) * len(chunks), dtype))
     layouts = {id(placed.array.layout): placed.array.layout for placed in every}.values()
     return xr.Variable((*swept, *dims), array, _agreed(layout.attributes for layout in layouts))
 

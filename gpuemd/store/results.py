@@ -46,16 +46,28 @@ def open_results(
     when its values are read, and a difference raises a ValueError that names the file.
     """
     contents, reader = Contents.of(Store.open(store)), Reader()
-    nodes = {"/": xr.Dataset(attrs=contents.store.attributes())}
+    nodes = {}
     for path, entries in group_by_node(contents.entries).items():
         first = entries[0]
         if not _is_in(first.subject, subjects) or not _is_in(first.pipeline or "trials", pipelines):
             continue
         if (node := open_node(contents, entries, reader)) is not None:
-            nodes[path] = node
+            nodes[tuple(path.split("/"))] = node
     if shortfall := contents.shortfall():
         warnings.warn(shortfall, stacklevel=2)
-    return xr.DataTree.from_dict(nodes)
+    return _tree(nodes, xr.Dataset(attrs=contents.store.attributes()))
+
+
+def _tree(nodes: dict[tuple[str, ...], xr.Dataset], top: xr.Dataset | None = None) -> xr.DataTree:
+    """Like DataTree.from_dict, which would copy every node."""
+    below: dict[str, dict[tuple[str, ...], xr.Dataset]] = defaultdict(dict)
+    for path, node in nodes.items():
+        if path:
+            below[path[0]][path[1:]] = node
+    tree = xr.DataTree(nodes.get((), top))
+    if below:
+        tree.children = {name: _tree(inner) for name, inner in below.items()}
+    return tree
 
 
 def _is_in(name: str, names: Collection[str] | None) -> bool:

@@ -6,20 +6,27 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from gpuemd.backends.stop import FixedSifts, Rilling, SNumber
-from gpuemd.decompose.bemd import bemd
-from gpuemd.decompose.ceemdan import ceemdan
-from gpuemd.decompose.eemd import eemd
-from gpuemd.decompose.emd import emd
-from gpuemd.decompose.lmd import complex_lmd, lmd
-from gpuemd.decompose.memd import memd
-from gpuemd.decompose.na_memd import na_memd
+from gpuemd.decompose.bemd import bemd as bemd
+from gpuemd.decompose.catalogue import METHODS
+from gpuemd.decompose.ceemdan import ceemdan as ceemdan
+from gpuemd.decompose.eemd import eemd as eemd
+from gpuemd.decompose.emd import emd as emd
+from gpuemd.decompose.lmd import complex_lmd as complex_lmd
+from gpuemd.decompose.lmd import lmd as lmd
+from gpuemd.decompose.memd import memd as memd
+from gpuemd.decompose.na_memd import na_memd as na_memd
 from gpuemd.decompose.result import ConvergenceWarning, Decomposition, ProductFunctions
-from gpuemd.decompose.st_memd import st_memd
+from gpuemd.decompose.st_memd import st_memd as st_memd
 
 if TYPE_CHECKING:
+    from gpuemd import decoding as decoding
+    from gpuemd import features as features
+    from gpuemd import report as report
     from gpuemd.io.reading import read
     from gpuemd.io.recording import Recording
+    from gpuemd.io.trials import Trials
     from gpuemd.store.results import open_results
+    from gpuemd.study.api import StudyResults, run_study
 
 __version__ = "0.2.0"
 
@@ -31,21 +38,23 @@ __all__ = [
     "Recording",
     "Rilling",
     "SNumber",
-    "bemd",
-    "ceemdan",
-    "complex_lmd",
-    "eemd",
-    "emd",
-    "lmd",
-    "memd",
-    "na_memd",
+    "StudyResults",
+    "Trials",
     "open_results",
     "read",
-    "st_memd",
+    "run_study",
+    *METHODS,
 ]
 
 # Imported on first use, since they bring in MNE, xarray or scikit-learn.
-_LAZY = {"read": "io.reading", "Recording": "io.recording", "open_results": "store.results"}
+_LAZY = {
+    "read": "io.reading",
+    "Recording": "io.recording",
+    "open_results": "store.results",
+    "Trials": "io.trials",
+    "run_study": "study.api",
+    "StudyResults": "study.api",
+}
 _LAZY_PACKAGES = ("decoding", "features", "report")
 
 

@@ -8,7 +8,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-Array: TypeAlias = Any
+# The arrays of CuPy and JAX have the methods of NumPy's, so its type stands for all three.
+Array: TypeAlias = np.ndarray
+# For code that uses what only CuPy or only JAX has. Neither need be installed.
+DeviceArray: TypeAlias = Any
 
 
 def library_of(x: object) -> str:
@@ -76,7 +79,7 @@ def centred(x: Array) -> Array:
     return xp.where(is_flat(x), 0, x - row_mean(x)[..., None])
 
 
-def to_numpy(x: Array) -> np.ndarray:
+def to_numpy(x: DeviceArray) -> np.ndarray:
     library = library_of(x)
     if library == "jax":
         return np.asarray(sys.modules["jax"].device_get(x))
@@ -94,7 +97,7 @@ def move_beside(x: Array, other: Array) -> Array:
     return to_jax(x, device_of(other)) if target == "jax" else to_numpy(x)
 
 
-def device_of(x: Array) -> Any:
+def device_of(x: DeviceArray) -> Any:
     """Of a JAX array; the first, if it is spread over several."""
     return min(x.devices(), key=lambda device: device.id)
 
@@ -107,7 +110,7 @@ def to_cupy(x: Array) -> Array:
     return cupy.asarray(x)
 
 
-def to_jax(x: Array, device: Any) -> Array:
+def to_jax(x: DeviceArray, device: Any) -> Array:
     jax = sys.modules["jax"]
     if library_of(x) == "cupy":
         on_gpu = device.platform == "gpu"
@@ -115,12 +118,12 @@ def to_jax(x: Array, device: Any) -> Array:
     return jax.device_put(x, device)
 
 
-def _aligned(x: Array) -> Array:
+def _aligned(x: DeviceArray) -> Array:
     """A CuPy array as XLA can take it over. A slice need not start on a multiple of 16 bytes."""
     return x if x.flags.c_contiguous and x.data.ptr % 16 == 0 else x.copy(order="C")
 
 
-def device_memory(x: Array) -> int | None:
+def device_memory(x: DeviceArray) -> int | None:
     """The memory in bytes of the GPU that holds `x`, or None if it is not on a GPU."""
     if not is_on_gpu(x):
         return None
@@ -129,14 +132,14 @@ def device_memory(x: Array) -> int | None:
     return (device_of(x).memory_stats() or {}).get("bytes_limit")
 
 
-def is_on_gpu(x: Array) -> bool:
+def is_on_gpu(x: DeviceArray) -> bool:
     library = library_of(x)
     if library == "jax":
         return all(device.platform == "gpu" for device in x.devices())
     return library == "cupy"
 
 
-def working_on(x: Array) -> AbstractContextManager[Any]:
+def working_on(x: DeviceArray) -> AbstractContextManager[Any]:
     """Lets arithmetic on `x` run on its device and in float64, leaving global settings alone."""
     library = library_of(x)
     if library == "jax":

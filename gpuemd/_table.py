@@ -76,8 +76,11 @@ def reporting(source: object) -> Iterator[None]:
     try:
         yield
     except ValidationError as error:
-        lines = dict.fromkeys(map(_describe, error.errors()))
-        raise UserError("\n".join(f"{source}: {line}" for line in lines)) from None
+        raise UserError("\n".join(f"{source}: {line}" for line in mistakes_in(error))) from None
+
+
+def mistakes_in(error: ValidationError) -> list[str]:
+    return list(dict.fromkeys(map(_describe, error.errors())))
 
 
 def _describe(error: Any) -> str:

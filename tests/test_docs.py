@@ -3,14 +3,18 @@
 import doctest
 import pkgutil
 import re
+import subprocess
+import sys
 from importlib import import_module
+from types import SimpleNamespace
 
 import pytest
 
 import gpuemd
 from gpuemd.io.simulate import write_motor_imagery
+from gpuemd.study.plan import make_plan
 from tests.support.needs import ROOT
-from tests.support.studies import run_here
+from tests.support.studies import parse, run_here
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -53,3 +57,38 @@ def test_the_examples_in_docstrings_run():
     ]
     results = [doctest.testmod(import_module(name)) for name in with_examples]
     assert results and all(result.attempted and not result.failed for result in results)
+
+
+def test_what_the_architecture_page_adds_works_in_a_study(after_demo, tmp_path):
+    """In a process of its own, since the examples register themselves."""
+    examples = re.findall(r"```py\n(.*?)```", (ROOT / "docs/architecture.md").read_text(), re.S)
+    study = """
+import numpy as np, pathlib, sys, gpuemd
+from tests.support.studies import run_here
+result = haar(x := np.random.default_rng(0).standard_normal((2, 50)), max_imfs=2, sfreq=10)
+assert np.allclose(result.reconstruct(), x) and line_length(result).shape == (2, 2)
+stages = {"decompose": {"method": "haar"}, "features": {"kind": "line_length", "power": 2}}
+study = {
+    "data": {"files": "S001/*04.edf", "events": ["T1", "T2"], "window": [0, 1]},
+    "pipelines": {"p": stages | {"classifier": {"kind": "nearest", "n_neighbors": 3}}},
+    "evaluate": {"n_splits": 2},
+    "sweep": {"p": {"lag": [1, 2]}},
+}
+run_here(study, *map(pathlib.Path, sys.argv[1:]))
+assert gpuemd.open_results(sys.argv[2])["p"].leaves[0]["accuracy"].shape == (2, 2)
+"""
+    folders = after_demo / "gpuemd-demo/simulated-eeg", tmp_path
+    subprocess.run(
+        [sys.executable, "-c", "\n".join([*examples, study]), *folders], cwd=ROOT, check=True
+    )
+
+
+def test_the_example_of_run_study_is_a_sound_study(after_demo, tmp_path, monkeypatch):
+    def plan(study, data, out):
+        made = make_plan(parse(study), after_demo / "gpuemd-demo/simulated-eeg")
+        return SimpleNamespace(scores=planned.extend(e for e in made.entries if e.kind == "scores"))
+
+    monkeypatch.setattr(gpuemd, "run_study", plan)
+    planned = []
+    exec(re.findall(r"```py\n(.*?)```", (ROOT / "docs/studies.md").read_text(), re.S)[0], {})
+    assert [entry.point["classifier.n_estimators"] for entry in planned] == [50, 200]

@@ -12,6 +12,7 @@ import typer
 import gpuemd
 from gpuemd._table import Table
 from gpuemd.cli import app
+from gpuemd.decoding.classifiers import CLASSIFIERS
 from gpuemd.report.html import write_report
 from gpuemd.store.contents import Contents
 from gpuemd.store.folder import FORMAT_VERSION, Store
@@ -35,7 +36,8 @@ def parameters(name, function):
 
 def tables(base=Table):
     for table in base.__subclasses__():
-        yield table
+        if not table.__name__.startswith(("_", "Own")):
+            yield table
         yield from tables(table)
 
 
@@ -43,8 +45,12 @@ def public_api():
     for module in (gpuemd, gpuemd.features, gpuemd.decoding, gpuemd.report):
         for name in module.__all__:
             item, name = getattr(module, name), f"{module.__name__}.{name}"
-            if name.endswith(("Decomposition", "ProductFunctions", "Recording")):
-                members = [*(field.name for field in dataclasses.fields(item)), *vars(item)]
+            if name.endswith(("Decomposition", "ProductFunctions", "Recording", "Results")):
+                members = [
+                    *(field.name for field in dataclasses.fields(item)),
+                    *vars(item),
+                    *(vars(item.__base__) if name.endswith("Recording") else ()),
+                ]
                 yield from (f"{name}.{member}" for member in members if member[0] != "_")
             else:
                 yield from [name] if name.endswith("Warning") else parameters(name, item)
@@ -61,12 +67,20 @@ def public_api():
                 for choice in choices
                 if "Literal" in str(field.annotation)
             )
+    yield from (f"Classifier kind {kind!r}" for kind in CLASSIFIERS)
     for kind, function in KINDS.items():
         yield from parameters(f"feature {kind}", function)
 
 
+def without_places(lines):
+    """The keys of a feature in a study file have no order, and `s` and `options` are no keys."""
+    found = (re.sub(r"^(feature \w+) (\d+|keyword) ", r"\1 ", line) for line in lines)
+    return {line for line in found if not re.fullmatch(r"feature \w+ (s|options)", line)}
+
+
 def test_the_public_names_and_signatures_are_those_that_are_pinned():
-    pinned, found = set((ROOT / "tests/public_api.txt").read_text().splitlines()), set(public_api())
+    pinned = without_places((ROOT / "tests/public_api.txt").read_text().splitlines())
+    found = without_places(public_api())
     assert not pinned - found, "this would break users' programs"
     assert not found - pinned, "add these lines to tests/public_api.txt"
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuemd._arrays import Array, is_on_gpu, library_of
+from gpuemd._arrays import Array, DeviceArray, is_on_gpu, library_of
 from gpuemd._checks import check_integer, check_option, warn
 from gpuemd.backends.base import Backend
 from gpuemd.backends.cpu import CpuBackend
@@ -49,7 +49,7 @@ def usable_cores() -> int:
 def choose(
     name: str | Backend,
     n_threads: int | None = None,
-    x: Array = None,
+    x: DeviceArray = None,
     dtype: Any = "float64",
     core_seconds: float = math.inf,
 ) -> Backend:
@@ -78,7 +78,7 @@ def choose(
     return cpu
 
 
-def create(name: str, n_threads: int | None = None, x: Array = None) -> Backend:
+def create(name: str, n_threads: int | None = None, x: DeviceArray = None) -> Backend:
     if name == "numpy":
         from gpuemd.backends.numpy import NumpyBackend
 
@@ -127,7 +127,7 @@ def _is_installed(module: str) -> bool:
     return sys.modules[module] is not None if module in sys.modules else bool(find_spec(module))
 
 
-def accelerators(x: Array = None) -> Iterator[Backend]:
+def accelerators(x: DeviceArray = None) -> Iterator[Backend]:
     """The backends that have a GPU or a TPU, the one that holds `x` first."""
     for name in _candidates(x):
         with suppress(BackendUnavailableError):

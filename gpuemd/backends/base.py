@@ -45,7 +45,7 @@ class Modes(NamedTuple):
     n_imfs: np.ndarray  # (signal,), on the host like the next two
     n_sifts: np.ndarray
     converged: np.ndarray
-    envelopes: Array = None  # of LMD, shaped as `imfs`
+    envelopes: Array | None = None  # of LMD, shaped as `imfs`
 
     @property
     def counts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

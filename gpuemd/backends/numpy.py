@@ -37,6 +37,7 @@ class NumpyBackend(Backend):
 
     def demodulate(self, x: np.ndarray, floor: np.ndarray, how: Demodulation) -> Modes:
         modes = empty_modes(x, how.n_rows, with_envelopes=True)
+        assert modes.envelopes is not None
         for i, remainder in enumerate(modes.residue):
             for function, envelope in zip(modes.imfs[:, i], modes.envelopes[:, i], strict=True):
                 used = [len(clear_extrema(channel, floor[i])) >= 3 for channel in remainder]

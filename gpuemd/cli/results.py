@@ -14,6 +14,7 @@ from gpuemd.cli.console import complain, say, show_table
 
 if TYPE_CHECKING:
     from gpuemd.store.contents import Contents, Failure
+    from gpuemd.study.api import StudyResults
 
 StorePath = Annotated[Path, Argument(help="A store that gpuemd wrote.")]
 
@@ -26,7 +27,8 @@ def export(
     table: Annotated[
         str | None,
         Option(
-            help="scores, confusion, measures, features or imfs. Default: by the ending of --out."
+            help="scores, comparison, confusion, measures, features or imfs. By default the ending "
+            "of --out decides."
         ),
     ] = None,
     subject: Annotated[str | None, Option(help="This one alone.")] = None,
@@ -123,16 +125,24 @@ def _open(store: Path) -> Contents:
     return Contents.of(Store.open(store))
 
 
-def show_results(contents: Contents) -> None:
+def show_results(results: StudyResults, out: Path) -> None:
     from gpuemd.report.summary import summarise
 
-    for table in summarise(contents):
+    for table in summarise(results._contents):
         show_table(*table)
+    say(f"\n{results.n_computed} results computed and {results.n_reused} reused, in {out}")
+    if results.n_set_aside:
+        folder = results._contents.store.set_aside
+        say(f"{results.n_set_aside} were set aside. Delete {folder} to free the space.")
+    fail_if_any(results._contents.failures)
 
 
-def show_failures(failures: Sequence[Failure]) -> None:
+def fail_if_any(failures: Sequence[Failure]) -> None:
+    if not failures:
+        return
     complain(f"\n{len(failures)} failed, and the next run will try again:")
     for failure in failures[:_MAX_FAILURES_SHOWN]:
         complain(f"  {failure.what}: {failure.reason}")
     if len(failures) > _MAX_FAILURES_SHOWN:
         complain(f"  and {len(failures) - _MAX_FAILURES_SHOWN} more; see `gpuemd status`")
+    raise typer.Exit(1)

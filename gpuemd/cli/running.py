@@ -5,15 +5,19 @@ from __future__ import annotations
 import os
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from gpuemd import backends
 from gpuemd._checks import UserError, check_local_path
 from gpuemd._shipped import shipped
-from gpuemd.cli.console import say
-from gpuemd.cli.results import report
+from gpuemd.cli.console import complain, progress_bar, say
+from gpuemd.cli.results import fail_if_any, report, show_results
+
+if TYPE_CHECKING:
+    from gpuemd.study.clusters.choice import Machines
+    from gpuemd.study.spec import Study
 
 Out = Annotated[Path, Option(metavar="STORE", help="The Zarr store to make, or to go on with.")]
 StudyFile = Annotated[Path, Argument(help="The study file.")]
@@ -46,11 +50,23 @@ def run(
     ] = False,
 ) -> None:
     """Run a study. A second run computes only what is missing or changed."""
-    from gpuemd.cli.driver import Driver
-    from gpuemd.study.spec import load_study
+    from gpuemd.study.clusters.choice import Machines
 
-    loaded, driver = load_study(study), Driver(out, backend, workers, cluster, scheduler, wait)
-    (driver.describe if dry_run else driver.run)(loaded, data)
+    machines = Machines(complain, backend, workers, cluster, scheduler, wait)
+    if dry_run:
+        from gpuemd.cli.dry_run import show_dry_run
+
+        show_dry_run(study, data, out, machines)
+    else:
+        _run(study, data, out, machines)
+
+
+def _run(study: Path | Study, data: Path, out: Path, machines: Machines, *notes: str) -> None:
+    from gpuemd.study.api import execute
+
+    with progress_bar() as update:
+        results = execute(study, data, out, machines, update, notes)
+    show_results(results, out)
 
 
 def submit(
@@ -63,9 +79,16 @@ def submit(
     dry_run: Annotated[bool, Option("--dry-run", help="Show the job script instead.")] = False,
 ) -> None:
     """Queue a run as a job, so that you can log off."""
-    from gpuemd.cli.driver import Driver
+    from gpuemd.study.clusters.choice import Machines
+    from gpuemd.study.submitting import Submission
 
-    Driver(out, backend, cluster=cluster, wait=wait).submit(study, data, dry_run)
+    job = Submission.of(study, data, out, Machines(complain, backend, cluster=cluster, wait=wait))
+    if dry_run:
+        print(job.script, end="")
+        return
+    say(job.submit())
+    say(f"`gpuemd status` shows how {out} is getting on. Logs go to {job.out}/bookkeeping/logs")
+    fail_if_any(job.plan.failures)
 
 
 def decompose(
@@ -94,7 +117,7 @@ def decompose(
 ) -> None:
     """Decompose recordings: whole, in segments or around events."""
     from gpuemd._table import reporting
-    from gpuemd.cli.driver import Driver
+    from gpuemd.study.clusters.choice import Machines
     from gpuemd.study.spec import Data, Study
 
     for file in files:
@@ -124,7 +147,7 @@ def decompose(
     data = {key: given.pop(key) for key in list(given) if key in Data.model_fields}
     with reporting("options"):
         study = Study.model_validate({"data": data, "pipelines": {method: {"decompose": given}}})
-    Driver(out, backend, workers).run(study, folder)
+    _run(study, folder, out, Machines(complain, backend, workers))
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:
@@ -145,9 +168,8 @@ def demo(
     workers: Workers = None,
 ) -> None:
     """Simulate motor-imagery EEG and run the shipped study on it. Needs no network."""
-    from gpuemd.cli.driver import Driver
     from gpuemd.io.simulate import write_motor_imagery
-    from gpuemd.study.spec import load_study
+    from gpuemd.study.clusters.choice import Machines
 
     check_local_path(out)
     data = out / "simulated-eeg"
@@ -159,6 +181,6 @@ def demo(
     data.mkdir(parents=True, exist_ok=True)
     note.write_text("`gpuemd demo` simulated these recordings, and writes them anew each time.\n")
     write_motor_imagery(data)
-    study = load_study(shipped("workflows") / "motor_imagery.toml")
-    Driver(out / "results.zarr", backend, workers).run(study, data, (simulated,))
+    study = shipped("workflows") / "motor_imagery.toml"
+    _run(study, data, out / "results.zarr", Machines(complain, backend, workers), simulated)
     report(out / "results.zarr", out / "report.html")

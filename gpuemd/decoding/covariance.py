@@ -37,3 +37,19 @@ def whitener(covariance: np.ndarray) -> np.ndarray:
     values, vectors = np.linalg.eigh(covariance)
     keep = values > _RANK_TOLERANCE * values[-1]
     return adjoint(vectors[:, keep] / np.sqrt(values[keep]))
+
+
+def recentre(matrices: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Covariances (trial, ..., channel, channel), transformed so that each group's mean is white.
+
+    Each becomes M^(-1/2) C M^(-1/2), where M is the mean of its group. This is called Euclidean
+    alignment. It uses no labels, and keeps each axis as near to its own channel as it can.
+    """
+    found = np.empty_like(matrices)
+    for group in np.unique(groups):
+        values, vectors = np.linalg.eigh(matrices[groups == group].mean(axis=0))
+        is_kept = values > _RANK_TOLERANCE * values[..., -1:]
+        gains = is_kept / np.sqrt(np.where(is_kept, values, 1))
+        root = vectors * gains[..., None, :] @ adjoint(vectors)
+        found[groups == group] = root @ matrices[groups == group] @ root
+    return found

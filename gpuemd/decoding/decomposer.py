@@ -10,8 +10,9 @@ import numpy as np
 
 from gpuemd._checks import check_integer, check_option
 from gpuemd.decoding._base import TrialTransformer
-from gpuemd.decompose.catalogue import METHODS, make_method, signal_indices
-from gpuemd.decompose.run import decompose, warn_of_unsettled
+from gpuemd.decompose.calling import warn_of_unsettled
+from gpuemd.decompose.catalogue import METHODS, make_method, signal_indices, with_defaults
+from gpuemd.decompose.run import decompose
 
 
 class Decomposer(TrialTransformer):
@@ -33,6 +34,10 @@ class Decomposer(TrialTransformer):
         The method's other arguments, such as ``{"noise_std": 0.1}``.
     backend, n_threads
         As for the methods.
+    **arguments
+        Another way to give `options`, as in ``Decomposer("na_memd", noise_std=0.1)``. Each argument
+        of the method is also a parameter of the estimator, so a grid search can range over
+        ``decomposer__noise_std``.
     """
 
     _needs_labels = False
@@ -46,13 +51,36 @@ class Decomposer(TrialTransformer):
         options: dict[str, Any] | None = None,
         backend: str = "auto",
         n_threads: int | None = None,
+        **arguments: Any,
     ) -> None:
         self.method = method
         self.imfs = imfs
         self.combine = combine
-        self.options = options
+        self.options = {**(options or {}), **arguments} if arguments else options
         self.backend = backend
         self.n_threads = n_threads
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The estimator's parameters. With `deep`, the arguments of its method are among them."""
+        own = super().get_params(deep=False)
+        given = self.options if isinstance(self.options, dict) else {}
+        return self._defaults() | given | own if deep else own
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters of the estimator or arguments of its method, and return the estimator."""
+        own = super().get_params(deep=False)
+        for name in own.keys() & params.keys():
+            setattr(self, name, params.pop(name))
+        if params:
+            with_defaults(self.method, params)  # which names an argument that it does not have
+            given, defaults = self.options or {}, self._defaults()
+            changed = {k: v for k, v in params.items() if k in given or v is not defaults[k]}
+            self.options = given | changed if changed else self.options
+        return self
+
+    def _defaults(self) -> dict[str, Any]:
+        is_known = isinstance(self.method, str) and self.method in METHODS
+        return with_defaults(self.method, {}) if is_known else {}
 
     def fit(self, X: Any, y: Any = None) -> Self:
         X = self._validate(X, "trial, channel, time", is_fitting=True)
@@ -72,7 +100,7 @@ class Decomposer(TrialTransformer):
         index = signal_indices(self._method, numbers, X.shape[1]) % 2**32
         draws = self._method.draws(index)
         result = decompose(self._method, X, self.backend, self._dtype, self.n_threads, draws)[0]
-        warn_of_unsettled(result, self._method, stacklevel=3)
+        warn_of_unsettled(result, self._method)
         imfs = result.imfs[:, :, np.subtract(self.imfs_, 1)]
         if self.combine == "stack":
             return imfs.reshape(len(X), -1, X.shape[-1])

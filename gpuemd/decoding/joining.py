@@ -39,4 +39,9 @@ def side_by_side(sets: Sequence[tuple[tuple[int, ...], Sequence[Any]]]) -> Any:
 
 
 def _reshape(rows: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return rows.reshape(len(rows), *shape)
+    return np.asarray(rows).reshape(len(rows), *shape)
+
+
+def flattening() -> Any:
+    """A transformer that makes one row of each trial's values."""
+    return FunctionTransformer(_reshape, kw_args={"shape": (-1,)})

@@ -32,13 +32,20 @@ _PARTS = {
     picks : str, list of str or list of int, optional
         The channels to decompose, by name, by index, or by type such as "eeg". As in MNE, a type
         leaves out the channels that are marked bad. By default all but stim channels are taken.
+    sfreq : float, optional
+        The sampling rate in Hz, for an input that does not state it. It does not change the IMFs.
+        The result keeps it, so that its features and plots need not be told again.
     backend : "auto", "cpu", "cupy", "jax" or "numpy"
         "auto" takes a usable GPU if there is enough work for one, and otherwise "cpu". "numpy" is
         the slow reference.
     dtype : "float64" or "float32"
         The precision of the work and of the result.
     n_threads : int, optional
-        For "cpu"; by default the cores that this process may use. It never changes the result.""",
+        For "cpu"; by default the cores that this process may use. It never changes the result.
+    progress : bool
+        Show a bar that counts the signals as they are finished.""",
+    "{input}": """It may also be an MNE object, a Recording, Trials, a DataFrame or a DataArray.
+        A list of signals of unequal length gives a list of results.""",
 }
 
 

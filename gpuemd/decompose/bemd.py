@@ -3,31 +3,35 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gpuemd._checks import check_integer
+from gpuemd._types import BackendName, Picks, Signal
 from gpuemd.backends.stop import Rilling, StopRule
 from gpuemd.decompose._doc import fill_doc
+from gpuemd.decompose.calling import call
+from gpuemd.decompose.catalogue import declare
 from gpuemd.decompose.directions import MAX_DIRECTIONS, around_circle
 from gpuemd.decompose.method import PlainSifting
 from gpuemd.decompose.result import Decomposition
-from gpuemd.decompose.run import run
 
 
 @fill_doc
 def bemd(
-    z: Any,
+    z: Signal,
     n_directions: int = 16,
     *,
     stop: StopRule = Rilling(),
     plateau: str = "down",
     max_imfs: int | None = None,
-    picks: Any = None,
-    backend: str = "auto",
-    dtype: Any = "float64",
+    picks: Picks = None,
+    sfreq: float | None = None,
+    backend: BackendName = "auto",
+    dtype: DTypeLike = "float64",
     n_threads: int | None = None,
+    progress: bool = False,
 ) -> Decomposition:
     """Bivariate EMD (Rilling et al., 2007): two channels as one complex signal. Not for images.
 
@@ -36,6 +40,7 @@ def bemd(
     z : complex array, shape (..., time)
         The two channels as real and imaginary parts. If `picks` is given, `z` may be real
         (..., channel, time), and the picked channels are then paired in order.
+        {input}
     n_directions : int
         Directions around the circle. Opposite ones share a projection, so even counts are cheaper.
     {stop}
@@ -46,8 +51,7 @@ def bemd(
     Decomposition
         With complex IMFs and residue.
     """
-    method = Bemd(n_directions=n_directions, stop=stop, plateau=plateau, max_imfs=max_imfs)
-    return run(method, z, picks, backend, dtype, n_threads)
+    return call(Bemd, locals())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,3 +66,6 @@ class Bemd(PlainSifting):
 
     def directions_for(self, n_channels: int) -> np.ndarray:
         return around_circle(self.n_directions)
+
+
+declare(bemd, Bemd)

@@ -9,29 +9,21 @@ from typing import Any
 import numpy as np
 
 from gpuemd._checks import check_option, suggest
-from gpuemd.decompose.bemd import Bemd, bemd
-from gpuemd.decompose.ceemdan import Ceemdan, ceemdan
-from gpuemd.decompose.eemd import Eemd, eemd
-from gpuemd.decompose.emd import emd
-from gpuemd.decompose.lmd import ComplexLmd, Lmd, complex_lmd, lmd
-from gpuemd.decompose.memd import Memd, memd
-from gpuemd.decompose.method import Method, PlainSifting
-from gpuemd.decompose.na_memd import NaMemd, na_memd
-from gpuemd.decompose.st_memd import StMemd, st_memd
+from gpuemd.decompose.calling import COMMON
+from gpuemd.decompose.method import Method
 
-METHODS: dict[str, tuple[Callable[..., Any], type[Method]]] = {
-    "emd": (emd, PlainSifting),
-    "eemd": (eemd, Eemd),
-    "ceemdan": (ceemdan, Ceemdan),
-    "bemd": (bemd, Bemd),
-    "memd": (memd, Memd),
-    "na_memd": (na_memd, NaMemd),
-    "st_memd": (st_memd, StMemd),
-    "lmd": (lmd, Lmd),
-    "complex_lmd": (complex_lmd, ComplexLmd),
-}
+# Filled as gpuemd/__init__.py imports each method's file.
+METHODS: dict[str, tuple[Callable[..., Any], type[Method]]] = {}
 
-_NOT_OF_THE_METHOD = ("picks", "backend", "n_threads")
+_NOT_OF_THE_METHOD = set(COMMON) - {"dtype"}
+
+
+def declare(function: Callable[..., Any], method: type[Method]) -> None:
+    """Make a method known to studies, sweeps, the command line and `Decomposer`.
+
+    The function's arguments and their defaults become the keys of a study file.
+    """
+    METHODS[function.__name__] = function, method
 
 
 def with_defaults(name: str, arguments: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,23 +5,25 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gpuemd._arrays import Array
+from gpuemd._types import BackendName, Picks, Signal
 from gpuemd.backends.base import Modes, Sifting
 from gpuemd.backends.stop import FixedSifts, StopRule
 from gpuemd.decompose._doc import fill_doc
+from gpuemd.decompose.calling import call
+from gpuemd.decompose.catalogue import declare
 from gpuemd.decompose.ensemble import NoiseAssisted, Tally, member_steps, sift_members
 from gpuemd.decompose.method import Batch, join
 from gpuemd.decompose.result import Decomposition
-from gpuemd.decompose.run import run
 
 
 @fill_doc
 def ceemdan(
-    x: Any,
+    x: Signal,
     n_ensembles: int = 100,
     noise_std: float = 0.2,
     seed: int = 0,
@@ -29,10 +31,12 @@ def ceemdan(
     stop: StopRule = FixedSifts(),
     plateau: str = "down",
     max_imfs: int | None = None,
-    picks: Any = None,
-    backend: str = "auto",
-    dtype: Any = "float64",
+    picks: Picks = None,
+    sfreq: float | None = None,
+    backend: BackendName = "auto",
+    dtype: DTypeLike = "float64",
     n_threads: int | None = None,
+    progress: bool = False,
 ) -> Decomposition:
     """Improved CEEMDAN, or ICEEMDAN (Colominas, Schlotthauer and Torres, 2014).
 
@@ -43,6 +47,7 @@ def ceemdan(
     ----------
     x : array, shape (..., time)
         Real signals.
+        {input}
     n_ensembles : int
         Members to average over.
     {noise}
@@ -53,15 +58,7 @@ def ceemdan(
     -------
     Decomposition
     """
-    method = Ceemdan(
-        n_ensembles=n_ensembles,
-        noise_std=noise_std,
-        seed=seed,
-        stop=stop,
-        plateau=plateau,
-        max_imfs=max_imfs,
-    )
-    return run(method, x, picks, backend, dtype, n_threads)
+    return call(Ceemdan, locals())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,3 +137,6 @@ class _NoiseModes:
     def _sift(self, noise: Array, n_rows: int) -> Modes:
         no_floor = np.zeros(len(self._batch.x))
         return sift_members(self._batch, noise, replace(self._sifting, n_rows=n_rows), no_floor)
+
+
+declare(ceemdan, Ceemdan)

@@ -3,23 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gpuemd._arrays import Array
 from gpuemd._checks import check_flag
+from gpuemd._types import BackendName, Picks, Signal
 from gpuemd.backends.stop import FixedSifts, StopRule
 from gpuemd.decompose._doc import fill_doc
+from gpuemd.decompose.calling import call
+from gpuemd.decompose.catalogue import declare
 from gpuemd.decompose.ensemble import IndependentMembers
 from gpuemd.decompose.method import Batch
 from gpuemd.decompose.result import Decomposition
-from gpuemd.decompose.run import run
 
 
 @fill_doc
 def eemd(
-    x: Any,
+    x: Signal,
     n_ensembles: int = 100,
     noise_std: float = 0.2,
     paired: bool = False,
@@ -28,10 +30,12 @@ def eemd(
     stop: StopRule = FixedSifts(),
     plateau: str = "down",
     max_imfs: int | None = None,
-    picks: Any = None,
-    backend: str = "auto",
-    dtype: Any = "float64",
+    picks: Picks = None,
+    sfreq: float | None = None,
+    backend: BackendName = "auto",
+    dtype: DTypeLike = "float64",
     n_threads: int | None = None,
+    progress: bool = False,
 ) -> Decomposition:
     """Ensemble EMD (Wu and Huang, 2009): the mean EMD of the signal plus white noise.
 
@@ -39,6 +43,7 @@ def eemd(
     ----------
     x : array, shape (..., time)
         Real signals.
+        {input}
     n_ensembles : int
         Members to average over. Even, if they are paired.
     paired : bool
@@ -52,16 +57,7 @@ def eemd(
     -------
     Decomposition
     """
-    method = Eemd(
-        n_ensembles=n_ensembles,
-        noise_std=noise_std,
-        paired=paired,
-        seed=seed,
-        stop=stop,
-        plateau=plateau,
-        max_imfs=max_imfs,
-    )
-    return run(method, x, picks, backend, dtype, n_threads)
+    return call(Eemd, locals())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,3 +76,6 @@ class Eemd(IndependentMembers):
             sign = np.where(members % 2, -1, 1).astype(batch.x.dtype)
             level = batch.backend.asarray(sign)[:, None, None, None] * level
         return batch.backend.perturb(batch.x, noise, level)
+
+
+declare(eemd, Eemd)

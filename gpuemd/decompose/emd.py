@@ -2,26 +2,30 @@
 
 from __future__ import annotations
 
-from typing import Any
+from numpy.typing import DTypeLike
 
+from gpuemd._types import BackendName, Picks, Signal
 from gpuemd.backends.stop import Rilling, StopRule
 from gpuemd.decompose._doc import fill_doc
+from gpuemd.decompose.calling import call
+from gpuemd.decompose.catalogue import declare
 from gpuemd.decompose.method import PlainSifting
 from gpuemd.decompose.result import Decomposition
-from gpuemd.decompose.run import run
 
 
 @fill_doc
 def emd(
-    x: Any,
+    x: Signal,
     *,
     stop: StopRule = Rilling(),
     plateau: str = "down",
     max_imfs: int | None = None,
-    picks: Any = None,
-    backend: str = "auto",
-    dtype: Any = "float64",
+    picks: Picks = None,
+    sfreq: float | None = None,
+    backend: BackendName = "auto",
+    dtype: DTypeLike = "float64",
     n_threads: int | None = None,
+    progress: bool = False,
 ) -> Decomposition:
     """Empirical mode decomposition (Huang et al., 1998) of each series on its own.
 
@@ -29,6 +33,7 @@ def emd(
     ----------
     x : array, shape (..., time)
         Real signals.
+        {input}
     {stop}
     {common}
 
@@ -36,11 +41,7 @@ def emd(
     -------
     Decomposition
     """
-    return run(
-        PlainSifting(stop=stop, plateau=plateau, max_imfs=max_imfs),
-        x,
-        picks,
-        backend,
-        dtype,
-        n_threads,
-    )
+    return call(PlainSifting, locals())
+
+
+declare(emd, PlainSifting)

@@ -121,7 +121,7 @@ def member_steps(batch: Batch, start: int, stop: int) -> Iterator[np.ndarray]:
         yield np.arange(first, min(first + step, stop))
 
 
-def sift_members(batch: Batch, x: Array, sifting: Sifting, floor: Array = None) -> Modes:
+def sift_members(batch: Batch, x: Array, sifting: Sifting, floor: Array | None = None) -> Modes:
     """Sift `x` (member, signal, channel, time); the result has both leading axes too."""
     floor = np.repeat([batch.floor if floor is None else floor], len(x), axis=0).ravel()
     modes = batch.backend.sift(x.reshape(-1, *x.shape[2:]), floor, sifting)

@@ -4,29 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import cast
+
+from numpy.typing import DTypeLike
 
 from gpuemd._checks import check_integer, check_number
-from gpuemd.backends.base import Demodulation, Modes, Sifting
-from gpuemd.backends.stop import FixedSifts
+from gpuemd._types import BackendName, Picks, Signal
+from gpuemd.backends.base import Demodulation, Modes
 from gpuemd.decompose._doc import fill_doc
-from gpuemd.decompose.directions import make_directions
+from gpuemd.decompose.calling import call
+from gpuemd.decompose.catalogue import declare
 from gpuemd.decompose.method import Batch, Method
 from gpuemd.decompose.result import ProductFunctions
-from gpuemd.decompose.run import run
 
 
 @fill_doc
 def lmd(
-    x: Any,
+    x: Signal,
     *,
     tolerance: float = 0.01,
     max_iterations: int = 200,
     max_imfs: int | None = None,
-    picks: Any = None,
-    backend: str = "auto",
-    dtype: Any = "float64",
+    picks: Picks = None,
+    sfreq: float | None = None,
+    backend: BackendName = "auto",
+    dtype: DTypeLike = "float64",
     n_threads: int | None = None,
+    progress: bool = False,
 ) -> ProductFunctions:
     """Local mean decomposition (Smith, 2005) of each series on its own.
 
@@ -34,6 +38,7 @@ def lmd(
     ----------
     x : array, shape (..., time)
         Real signals.
+        {input}
     tolerance : float
         A product function is done when its local magnitude is this near to one, on average.
     max_iterations : int
@@ -44,27 +49,27 @@ def lmd(
     -------
     ProductFunctions
     """
-    method = Lmd(tolerance=tolerance, max_iterations=max_iterations, max_imfs=max_imfs)
-    return cast(ProductFunctions, run(method, x, picks, backend, dtype, n_threads))
+    return cast(ProductFunctions, call(Lmd, locals()))
 
 
 def complex_lmd(
-    z: Any,
+    z: Signal,
     *,
     tolerance: float = 0.01,
     max_iterations: int = 200,
     max_imfs: int | None = None,
-    picks: Any = None,
-    backend: str = "auto",
-    dtype: Any = "float64",
+    picks: Picks = None,
+    sfreq: float | None = None,
+    backend: BackendName = "auto",
+    dtype: DTypeLike = "float64",
     n_threads: int | None = None,
+    progress: bool = False,
 ) -> ProductFunctions:
     """LMD of complex signals (..., time), along the real and the imaginary axis at once.
 
     Each product function is iterated until both axes are done. The arguments are those of `lmd`.
     """
-    method = ComplexLmd(tolerance=tolerance, max_iterations=max_iterations, max_imfs=max_imfs)
-    return cast(ProductFunctions, run(method, z, picks, backend, dtype, n_threads))
+    return cast(ProductFunctions, call(ComplexLmd, locals()))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,11 +86,6 @@ class Lmd(Method):
         check_number("tolerance", self.tolerance, above=0)
         check_integer("max_iterations", self.max_iterations, at_least=2, at_most=100_000)
 
-    def sifting(self, n_channels: int, n_times: int) -> Sifting:
-        """Sifting that takes as much memory: each row has an envelope too."""
-        directions = make_directions("uniform", 1, n_channels)
-        return Sifting(directions, FixedSifts(), 2 * self.n_rows(n_times))
-
     @property
     def bound(self) -> str:
         return f"max_iterations={self.max_iterations}"
@@ -99,3 +99,7 @@ class Lmd(Method):
 @dataclass(frozen=True, kw_only=True)
 class ComplexLmd(Lmd):
     takes = "complex"
+
+
+declare(lmd, Lmd)
+declare(complex_lmd, ComplexLmd)

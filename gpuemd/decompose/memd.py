@@ -6,32 +6,37 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from gpuemd._checks import check_flag
+from gpuemd._types import BackendName, Picks, Signal
 from gpuemd.backends.stop import Rilling, StopRule
 from gpuemd.decompose._doc import fill_doc
+from gpuemd.decompose.calling import call
+from gpuemd.decompose.catalogue import declare
 from gpuemd.decompose.directions import check_directions, make_directions
 from gpuemd.decompose.method import PlainSifting, SiftingMethod
 from gpuemd.decompose.result import Decomposition
-from gpuemd.decompose.run import run
 
 MULTIVARIATE_STOP = Rilling(0.075, 0.75, 0.075)
 
 
 @fill_doc
 def memd(
-    x: Any,
-    directions: Any = "uniform",
+    x: Signal,
+    directions: str | ArrayLike = "uniform",
     n_directions: int | None = None,
     *,
     standardize: bool = False,
     stop: StopRule = MULTIVARIATE_STOP,
     plateau: str = "down",
     max_imfs: int | None = None,
-    picks: Any = None,
-    backend: str = "auto",
-    dtype: Any = "float64",
+    picks: Picks = None,
+    sfreq: float | None = None,
+    backend: BackendName = "auto",
+    dtype: DTypeLike = "float64",
     n_threads: int | None = None,
+    progress: bool = False,
 ) -> Decomposition:
     """Multivariate EMD (Rehman and Mandic, 2010): IMF k is the same scale in every channel.
 
@@ -39,6 +44,7 @@ def memd(
     ----------
     x : array, shape (..., channel, time)
         Real signals. An array with one axis is one channel.
+        {input}
     {directions}
     {stop}
     {common}
@@ -47,15 +53,7 @@ def memd(
     -------
     Decomposition
     """
-    method = Memd(
-        directions=directions,
-        n_directions=n_directions,
-        standardize=standardize,
-        stop=stop,
-        plateau=plateau,
-        max_imfs=max_imfs,
-    )
-    return run(method, x, picks, backend, dtype, n_threads)
+    return call(Memd, locals())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,3 +76,6 @@ class Multivariate(SiftingMethod):
 @dataclass(frozen=True, kw_only=True)
 class Memd(Multivariate, PlainSifting):
     pass
+
+
+declare(memd, Memd)

@@ -12,7 +12,7 @@ import numpy as np
 from gpuemd._arrays import Array, namespace
 from gpuemd._checks import check_integer, check_option
 from gpuemd.backends.base import Backend, Modes, Sifting
-from gpuemd.backends.stop import MAX_SIFTS, StopRule
+from gpuemd.backends.stop import MAX_SIFTS, FixedSifts, StopRule
 from gpuemd.decompose.directions import SINGLE
 
 # Without max_imfs, a signal gets rows in lots until it needs no more, or has had this many lots.
@@ -106,9 +106,12 @@ class Method(ABC):
         """The rows to set aside. Each IMF halves the frequency, roughly."""
         return int(self.max_imfs or n_times.bit_length() + 4)
 
-    @abstractmethod
-    def sifting(self, n_channels: int, n_times: int) -> Sifting:
-        """What a backend is asked for, by which it judges how many signals fit."""
+    def capacity(self, backend: Backend, n_channels: int, n_times: int, dtype: np.dtype) -> int:
+        """How many signals or members fit into one call, if work takes no more than the result."""
+        n_rows = self.n_rows(n_times) * (1 + self.has_envelopes)
+        return backend.capacity(
+            Sifting(np.eye(1, n_channels), FixedSifts(), n_rows), n_times, dtype
+        )
 
     @property
     def is_open_ended(self) -> bool:
@@ -142,6 +145,9 @@ class SiftingMethod(Method):
     def sifting(self, n_channels: int, n_times: int) -> Sifting:
         directions, n_rows = self.directions_for(n_channels), self.n_rows(n_times)
         return Sifting(directions, self.stop, n_rows, round_up=self.plateau == "up")
+
+    def capacity(self, backend: Backend, n_channels: int, n_times: int, dtype: np.dtype) -> int:
+        return backend.capacity(self.sifting(n_channels, n_times), n_times, dtype)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,42 +4,46 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from gpuemd._arrays import Array
 from gpuemd._checks import check_flag, check_integer
+from gpuemd._types import BackendName, Picks, Signal
 from gpuemd.backends.base import Modes, Sifting
 from gpuemd.backends.stop import Rilling, StopRule
 from gpuemd.decompose._doc import fill_doc
+from gpuemd.decompose.calling import call
+from gpuemd.decompose.catalogue import declare
 from gpuemd.decompose.directions import make_directions
 from gpuemd.decompose.ensemble import IndependentMembers
 from gpuemd.decompose.memd import MULTIVARIATE_STOP, Multivariate
 from gpuemd.decompose.method import Batch
 from gpuemd.decompose.result import Decomposition
-from gpuemd.decompose.run import run
 
 
 @fill_doc
 def na_memd(
-    x: Any,
+    x: Signal,
     n_noise_channels: int = 2,
     noise_std: float = 0.2,
     n_ensembles: int = 1,
     seed: int = 0,
     *,
-    directions: Any = "uniform",
+    directions: str | ArrayLike = "uniform",
     n_directions: int | None = None,
     standardize: bool = False,
     skip_imfs: bool = False,
     stop: StopRule = MULTIVARIATE_STOP,
     plateau: str = "down",
     max_imfs: int | None = None,
-    picks: Any = None,
-    backend: str = "auto",
-    dtype: Any = "float64",
+    picks: Picks = None,
+    sfreq: float | None = None,
+    backend: BackendName = "auto",
+    dtype: DTypeLike = "float64",
     n_threads: int | None = None,
+    progress: bool = False,
 ) -> Decomposition:
     """Noise-assisted MEMD (Rehman and Mandic, 2011).
 
@@ -50,6 +54,7 @@ def na_memd(
     ----------
     x : array, shape (..., channel, time)
         Real signals. An array with one axis is one channel.
+        {input}
     n_noise_channels : int
         Their level is relative to the root mean variance of the data channels.
     n_ensembles : int
@@ -67,20 +72,7 @@ def na_memd(
     Decomposition
         Of the data channels only.
     """
-    method = NaMemd(
-        n_noise_channels=n_noise_channels,
-        noise_std=noise_std,
-        n_ensembles=n_ensembles,
-        seed=seed,
-        directions=directions,
-        n_directions=n_directions,
-        standardize=standardize,
-        skip_imfs=skip_imfs,
-        stop=stop,
-        plateau=plateau,
-        max_imfs=max_imfs,
-    )
-    return run(method, x, picks, backend, dtype, n_threads)
+    return call(NaMemd, locals())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,3 +116,6 @@ def _as_they_are(modes: Modes, is_imf: np.ndarray, batch: Batch) -> Modes:
         np.where(is_imf, 0, modes.n_sifts),
         modes.converged | is_imf,
     )
+
+
+declare(na_memd, NaMemd)

@@ -1,40 +1,24 @@
-"""Runs a method on a caller's array: checks it, cuts it to fit the backend, joins the results."""
+"""Runs a method on an array: cuts it to fit the backend, and joins the results."""
 
 from __future__ import annotations
 
-import math
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from gpuemd import backends
-from gpuemd._arrays import Array, as_array, move_beside, namespace, to_numpy, working_on
-from gpuemd._checks import check_fits_memory, check_option, list_some
-from gpuemd._inputs import as_time_series
+from gpuemd._arrays import Array, as_array, move_beside, working_on
+from gpuemd._checks import check_fits_memory
 from gpuemd.backends.base import Backend, Modes, empty_modes
 from gpuemd.decompose.method import Batch, Method, join
-from gpuemd.decompose.result import ConvergenceWarning, Decomposition, ProductFunctions
+from gpuemd.decompose.result import Decomposition, ProductFunctions
 from gpuemd.decompose.scaling import normalise
+from gpuemd.decompose.signals import as_signals, check_dtype
 
-# Mirrored knots lie up to one length past the end, and positions are 32-bit integers.
-MAX_TIMES = 2**29
-
-_DTYPES = ("float64", "float32")
-
-
-def run(
-    method: Method, x: Any, picks: Any, backend: str, dtype: Any, n_threads: int | None
-) -> Decomposition:
-    """What the public functions call."""
-    x = as_time_series(x, picks=picks, joins_channels=method.takes == "channels")
-    if picks is not None and method.takes == "complex" and x.dtype.kind != "c":
-        x = pair_channels(x)
-    [result] = decompose(method, x, backend, dtype, n_threads)
-    warn_of_unsettled(result, method, stacklevel=4)
-    return result
+# A progress bar moves in about this many steps.
+_STEPS = 50
 
 
 def decompose(
@@ -44,12 +28,16 @@ def decompose(
     dtype: Any = "float64",
     n_threads: int | None = None,
     draws: np.ndarray | None = None,
+    advance: Callable[[int], Any] | None = None,
 ) -> list[Decomposition]:
-    """The method's results for `x`. If that is part of a larger input, `draws` says which."""
+    """The method's results for `x`. If that is part of a larger input, `draws` says which.
+
+    With `advance`, the signals go in small lots, and it is called with the size of each.
+    """
     dtype = check_dtype(dtype)
     x = as_array(x)
     with working_on(x):
-        signals, batch_shape = _as_signals(x, method)
+        signals, batch_shape = as_signals(x, method)
         method.check_effort(*signals.shape)
         n_rows = method.n_rows(x.shape[-1])
         check_fits_memory(
@@ -64,7 +52,7 @@ def decompose(
         try:
             if len(signals):
                 draws = method.draws(np.arange(len(signals))) if draws is None else draws
-                parts = _decompose_parts(method, signals, chosen, dtype, draws)
+                parts = _decompose_parts(method, signals, chosen, dtype, draws, advance)
                 results = [join(of_size) for of_size in zip(*parts, strict=True)]
             else:
                 results = [_nothing(method, signals, dtype)]
@@ -74,81 +62,30 @@ def decompose(
                 chosen.release()
 
 
-def pair_channels(x: Array) -> Array:
-    """Real channels (..., channel, time) as half as many complex ones, paired in order."""
-    if x.shape[-2] % 2:
-        raise ValueError(f"the method pairs channels in order, and there are {x.shape[-2]}")
-    with working_on(x):
-        return x[..., 0::2, :] + 1j * x[..., 1::2, :]
-
-
-def check_dtype(dtype: Any) -> np.dtype:
-    if isinstance(dtype, str) and dtype in _DTYPES:
-        return np.dtype(dtype)
-    try:
-        name = np.dtype(dtype).name
-    except TypeError:
-        name = dtype
-    check_option("dtype", name, _DTYPES)
-    return np.dtype(name)
-
-
-def _as_signals(x: Array, method: Method) -> tuple[Array, tuple[int, ...]]:
-    """`x` as (signal, channel, time), and the shape of its batch."""
-    xp = namespace(x)
-    if (x.dtype.kind == "c") != (method.takes == "complex"):
-        raise TypeError(
-            f"z must be complex, got {x.dtype}; join two channels as a + 1j * b"
-            if method.takes == "complex"
-            else "x must be real; bemd decomposes complex signals"
-        )
-    n_own_axes = 2 if method.takes == "channels" and x.ndim > 1 else 1
-    batch_shape, own_shape = x.shape[:-n_own_axes], x.shape[-n_own_axes:]
-    if x.ndim == 0 or 0 in own_shape or x.shape[-1] > MAX_TIMES:
-        raise ValueError(
-            f"a signal needs a channel and 1 to {MAX_TIMES:,} samples, with time as the last "
-            f"axis; got shape {x.shape}"
-        )
-    _check_finite(x, len(batch_shape))
-    if method.takes == "complex":
-        x = xp.stack([x.real, x.imag], axis=-2)
-    n_channels = math.prod(x.shape[len(batch_shape) : -1])
-    return x.reshape(math.prod(batch_shape), n_channels, x.shape[-1]), batch_shape
-
-
-def _check_finite(x: Array, n_batch_axes: int) -> None:
-    xp = namespace(x)
-    finite = xp.isfinite(x)
-    if np.count_nonzero(finite) == x.size if xp is np else bool(finite.all()):
-        return
-    where = tuple(int(i) for i in np.unravel_index(int(xp.argmin(finite)), x.shape))
-    signal, channel = where[:n_batch_axes], where[n_batch_axes:-1]
-    raise ValueError(
-        f"the input holds {to_numpy(x[where])} in signal {_label(signal)}, channel "
-        f"{_label(channel)}, sample {where[-1]}; every value must be finite"
-    )
-
-
-def _label(index: Sequence[int]) -> str:
-    return str(tuple(index) if len(index) > 1 else sum(index))
-
-
 def _decompose_parts(
-    method: Method, signals: Array, backend: Backend, dtype: np.dtype, draws: np.ndarray
+    method: Method,
+    signals: Array,
+    backend: Backend,
+    dtype: np.dtype,
+    draws: np.ndarray,
+    advance: Callable[[int], Any] | None,
 ) -> Iterator[list[Modes]]:
     """Results for successive slices of `signals`, back where the input lives."""
     if backend.on_host and method.works_in_place:
         capacity = len(signals)  # the kernels write the result in place, and need no more
     else:
-        sifting = method.sifting(*signals.shape[1:])
         with backend.active():
-            capacity = backend.capacity(sifting, signals.shape[-1], dtype)
-    start = 0
+            capacity = method.capacity(backend, signals.shape[1], signals.shape[2], dtype)
+    start, lot = 0, len(signals)
+    if advance and backend.on_host:  # a GPU would be starved by small lots
+        lot = backend.n_threads * -(-lot // (_STEPS * backend.n_threads))
     while start < len(signals):
-        part = slice(start, start + capacity)
+        part = slice(start, start + min(capacity, lot))
         try:
             yield _decompose_part(method, signals[part], backend, dtype, draws[part], capacity)
-            start += capacity
+            start = part.stop
+            if advance:
+                advance(len(draws[part]))
         except Exception as error:
             if not backend.is_out_of_memory(error):
                 raise
@@ -198,16 +135,3 @@ def _as_result(modes: Modes, x: Array, batch_shape: tuple[int, ...], backend: st
     if modes.envelopes is None:
         return Decomposition(*fields)
     return ProductFunctions(*fields, modes.envelopes)
-
-
-def warn_of_unsettled(result: Decomposition, method: Method, stacklevel: int) -> None:
-    converged = to_numpy(result.converged)
-    if np.count_nonzero(converged) == converged.size:
-        return
-    unsettled = [_label(index) for index in np.argwhere(~converged).tolist()]
-    warnings.warn(
-        f"the decomposition did not settle in {len(unsettled)} of {converged.size} signals: "
-        f"{list_some(unsettled)}. It was stopped by its bound of {method.bound}.",
-        ConvergenceWarning,
-        stacklevel=stacklevel,
-    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Scaling:
 def normalise(x: Array, dtype: np.dtype, standardize: bool) -> tuple[Array, Scaling]:
     """`x` (signal, channel, time) as `dtype`, near zero and of moderate size."""
     # In one memory order, since that decides the order of NumPy's sums.
-    order = {} if library_of(x) == "jax" else {"order": "C"}
+    order: dict[str, Any] = {} if library_of(x) == "jax" else {"order": "C"}
     x = x.astype(dtype if x.dtype == np.float32 else np.float64, copy=False, **order)
     low, high = to_numpy(x.min(-1, keepdims=True)), to_numpy(x.max(-1, keepdims=True))
     if not standardize and (floor := _floor_if_ordinary(low, high, dtype)):

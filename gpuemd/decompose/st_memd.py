@@ -4,20 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
 
 from gpuemd._arrays import Array
 from gpuemd._checks import check_integer
+from gpuemd._types import BackendName, Picks, Signal
 from gpuemd.backends.base import Modes
 from gpuemd.backends.stop import StopRule
 from gpuemd.decompose._doc import fill_doc
+from gpuemd.decompose.calling import call
+from gpuemd.decompose.catalogue import declare
 from gpuemd.decompose.directions import make_directions
 from gpuemd.decompose.memd import MULTIVARIATE_STOP, Memd
 from gpuemd.decompose.method import Batch
 from gpuemd.decompose.result import Decomposition
-from gpuemd.decompose.run import run
 
 # MEMD's default would be 660 for 11 channels at dimension 30, and delayed copies are much alike.
 DEFAULT_DIRECTIONS = 64
@@ -25,20 +27,22 @@ DEFAULT_DIRECTIONS = 64
 
 @fill_doc
 def st_memd(
-    x: Any,
+    x: Signal,
     embedding_dim: int = 30,
     lag: int = 1,
     *,
-    directions: Any = "uniform",
+    directions: str | ArrayLike = "uniform",
     n_directions: int | None = None,
     standardize: bool = False,
     stop: StopRule = MULTIVARIATE_STOP,
     plateau: str = "down",
     max_imfs: int | None = None,
-    picks: Any = None,
-    backend: str = "auto",
-    dtype: Any = "float64",
+    picks: Picks = None,
+    sfreq: float | None = None,
+    backend: BackendName = "auto",
+    dtype: DTypeLike = "float64",
     n_threads: int | None = None,
+    progress: bool = False,
 ) -> Decomposition:
     """Spatio-temporal MEMD (Davies and James): MEMD of every channel's delayed copies.
 
@@ -49,6 +53,7 @@ def st_memd(
     ----------
     x : array, shape (..., channel, time)
         Real signals. An array with one axis is one channel.
+        {input}
     embedding_dim : int
         Copies of each channel.
     lag : int
@@ -61,17 +66,7 @@ def st_memd(
     -------
     Decomposition
     """
-    method = StMemd(
-        embedding_dim=embedding_dim,
-        lag=lag,
-        directions=directions,
-        n_directions=n_directions,
-        standardize=standardize,
-        stop=stop,
-        plateau=plateau,
-        max_imfs=max_imfs,
-    )
-    return run(method, x, picks, backend, dtype, n_threads)
+    return call(StMemd, locals())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,3 +111,6 @@ class StMemd(Memd):
             return total / batch.backend.asarray(np.asarray(n_copies, a.dtype))
 
         return [modes.map(unembed)]
+
+
+declare(st_memd, StMemd)

@@ -7,15 +7,15 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from functools import wraps
-from typing import Any, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from gpuemd._arrays import Array, as_array, namespace, working_on
 from gpuemd._checks import check_number
 from gpuemd._inputs import as_time_series
-
-_F = TypeVar("_F", bound=Callable[..., Any])
+from gpuemd.decompose.result import Decomposition
+from gpuemd.features._results import P, R, TakesResults, has_result, unpack
 
 Band: TypeAlias = tuple[float, float]
 Bands: TypeAlias = Sequence[Band]
@@ -24,19 +24,40 @@ Bands: TypeAlias = Sequence[Band]
 _is_nested = ContextVar("is_nested", default=False)
 
 
-def feature(
-    *n_axes: int, takes_complex: bool = False, over_time: bool = True
-) -> Callable[[_F], _F]:
-    """Checks a function's first arguments, arrays of at least so many axes, and its `sfreq`.
+class Declared(NamedTuple):
+    function: Callable[..., Any]
+    axes: str
+    n_axes: int  # of its first argument
 
-    `over_time` says that their last axis is time, wherever a labelled input keeps that.
+
+# The features that studies take as they are, by the name of their kind.
+DECLARED: dict[str, Declared] = {}
+
+
+def feature(
+    *n_axes: int,
+    takes_complex: bool = False,
+    over_time: bool = True,
+    axes: str = "",
+    kind: str = "",
+    of_result: Callable[[Decomposition], Array] | None = None,
+) -> Callable[[Callable[P, R]], TakesResults[P, R]]:
+    """Declares a feature. Its first arguments are arrays of at least so many axes, or a result.
+
+    `over_time` says that their last axis is time, wherever a labelled input keeps that. `of_result`
+    makes the first of them from a result, if that is not simply its IMFs.
+
+    `axes` names the axes that the feature has for one trial. With it the feature is also a kind in
+    study files, under its own name or as `kind`. gpuemd.study.stages.kinds says what it gets there.
     """
 
-    def decorate(function: _F) -> _F:
+    def decorate(function: Callable[..., R]) -> TakesResults[P, R]:
         signature = inspect.signature(function)
 
         @wraps(function)
         def checked(*args: Any, **kwargs: Any) -> Any:
+            if has_result(args, kwargs):
+                args, kwargs = (), unpack(signature, args, kwargs, of_result)
             given = signature.bind(*args, **kwargs).arguments
             names = list(signature.parameters)[: len(n_axes)]
             convert = as_time_series if over_time and not _is_nested.get() else as_array
@@ -52,7 +73,9 @@ def feature(
                 finally:
                     _is_nested.reset(outer)
 
-        return cast(_F, checked)
+        if axes:
+            DECLARED[kind or function.__name__] = Declared(checked, axes, n_axes[0])
+        return cast(TakesResults[P, R], checked)
 
     return decorate
 
@@ -70,7 +93,7 @@ def _checked(x: Array, name: str, n_axes: int, takes_complex: bool) -> Array:
     return x.astype(np.result_type(x.dtype, np.float64), copy=False)
 
 
-def ratio(numerator: Array, denominator: Array) -> Array:
+def ratio(numerator: Array, denominator: Array | float) -> Array:
     """The quotient, or zero where the denominator is: unused rows and dead channels stay finite."""
     xp = namespace(numerator)
     is_zero = denominator == 0

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from gpuemd._arrays import Array, is_flat, move_beside, to_numpy
 from gpuemd._checks import check_integer, check_number
 from gpuemd.features._common import feature
@@ -19,7 +17,7 @@ def check_band(band: tuple[float, float], sfreq: float) -> None:
 
 
 @feature(1)
-def butterworth(x: Any, sfreq: float, band: tuple[float, float], order: int = 5) -> Array:
+def butterworth(x: Array, sfreq: float, band: tuple[float, float], order: int = 5) -> Array:
     """Band-pass `x` (..., time) forwards and backwards, so with no shift of phase.
 
     `band` is in Hz, and `order` is that of one pass.

@@ -2,37 +2,38 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from gpuemd._arrays import Array, centred, namespace
 from gpuemd.features._common import Band, feature, ratio
+from gpuemd.features._results import channels_of_each_imf
 from gpuemd.features.bandpass import butterworth
 
 
-@feature(2)
-def channel_correlation(x: Any) -> Array:
+@feature(2, axes="channel other_channel", of_result=channels_of_each_imf)
+def channel_correlation(x: Array) -> Array:
     """Pearson's r (..., channel, channel) of `x` (..., channel, time); zero for a flat channel."""
     xp, x = namespace(x), centred(x)
     unit = ratio(x, xp.linalg.norm(x, axis=-1, keepdims=True))
     return unit @ xp.swapaxes(unit, -1, -2)
 
 
-@feature(2)
-def band_correlation(x: Any, sfreq: float, band: Band) -> Array:
+@feature(2, of_result=channels_of_each_imf)
+def band_correlation(x: Array, sfreq: float, band: Band) -> Array:
     """`channel_correlation` after a Butterworth band-pass."""
     return channel_correlation(butterworth(x, sfreq, band))
 
 
-@feature(3)
-def intrinsic_correlation(imfs: Any) -> Array:
+@feature(3, axes="channel imf other_channel other_imf")
+def intrinsic_correlation(imfs: Array) -> Array:
     """Pearson's r (..., channel, imf, channel, imf) of IMFs (..., channel, imf, time)."""
     *batch, n_channels, n_rows, n_times = imfs.shape
     flat = channel_correlation(imfs.reshape(*batch, n_channels * n_rows, n_times))
     return flat.reshape(*batch, n_channels, n_rows, n_channels, n_rows)
 
 
-@feature(2, over_time=False)
-def s_estimator(matrix: Any) -> Array:
+@feature(2, over_time=False, of_result=channel_correlation)
+def s_estimator(matrix: Array) -> Array:
     """Measure how synchronous a group of signals is, from the eigenvalues of their matrix.
 
     With the eigenvalues scaled to shares p that sum to one, S = 1 + sum(p ln p) / ln n (equation
@@ -80,15 +81,15 @@ def _check_similarities(matrix: Array) -> None:
         )
 
 
-@feature(1, takes_complex=True)
-def noncircularity(z: Any) -> Array:
+@feature(1, takes_complex=True, axes="pair")
+def noncircularity(z: Array) -> Array:
     """|E z^2| / E |z|^2 of `z` (..., time): 0 if circular, 1 if it lies on a line."""
     xp, z = namespace(z), centred(z)
     return ratio(xp.abs((z * z).sum(axis=-1)), (xp.abs(z) ** 2).sum(axis=-1))
 
 
-@feature(1, takes_complex=True)
-def power_difference(z: Any) -> Array:
+@feature(1, takes_complex=True, axes="pair")
+def power_difference(z: Array) -> Array:
     """The mean of |Re^2 - Im^2| / |z|^2 about the mean of `z`; 2 / pi for circular noise."""
     xp, z = namespace(z), centred(z)
     return ratio(xp.abs(z.real**2 - z.imag**2), xp.abs(z) ** 2).mean(axis=-1)
@@ -100,7 +101,7 @@ class Weighting(NamedTuple):
 
 
 @feature(2, 1, 1)
-def least_squares_weights(imfs: Any, residue: Any, target: Any) -> Weighting:
+def least_squares_weights(imfs: Array, residue: Array, target: Array) -> Weighting:
     """The weighted sum of IMFs (..., imf, time) and residue that comes nearest to `target`."""
     xp = namespace(imfs)
     parts = xp.concatenate([imfs, residue[..., None, :]], axis=-2)

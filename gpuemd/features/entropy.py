@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from gpuemd._arrays import Array, centred, namespace
 from gpuemd._checks import check_integer, check_number, warn
@@ -15,8 +14,8 @@ _VALUES_AT_ONCE = 2**22
 _WIDEST_RADIUS = 2.0
 
 
-@feature(3)
-def multiscale_entropy(imfs: Any, order: int = 2, tolerance: float = 0.15) -> Array:
+@feature(3, axes="imf")
+def multiscale_entropy(imfs: Array, order: int = 2, tolerance: float = 0.15) -> Array:
     """Measure how irregular a multichannel signal is at each of its time scales.
 
     The estimator is the multivariate sample entropy of Ahmed and Mandic, in the form that

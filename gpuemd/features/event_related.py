@@ -5,27 +5,37 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpuemd._arrays import Array, namespace
 from gpuemd._checks import warn
+from gpuemd.decompose.result import Decomposition
 from gpuemd.features._common import feature
+from gpuemd.features.hilbert import instantaneous
 
 
-@feature(1)
-def erd(power: Any, times: Any, baseline: tuple[float, float]) -> Array:
+def _power_of(result: Decomposition) -> Array:
+    """The squared amplitude of each IMF, averaged over the trials if there are any."""
+    power, dims = instantaneous(result.imfs, 1).amplitude ** 2, result._known.dims
+    return power.mean(axis=dims.index("trial")) if "trial" in dims else power
+
+
+@feature(1, of_result=_power_of)
+def erd(power: Array, times: ArrayLike, baseline: tuple[float, float]) -> Array:
     """ERD (negative) and ERS (positive) of `power` (..., time), in % of its mean in `baseline`.
 
     `times` and `baseline` are in seconds, the end excluded. The result is NaN where the
     baseline has no power.
 
     Average `power` over trials first. One trial's baseline is so noisy a divisor that the mean of
-    single trials' results shows a rise of tens of per cent where nothing changed.
+    single trials' results shows a rise of tens of per cent where nothing changed. Given a result
+    in place of `power` and `times`, it takes the squared amplitude of each IMF, and averages that.
     """
     return 100 * (_over_baseline(power, times, baseline) - 1)
 
 
-@feature(1)
-def ersp(power: Any, times: Any, baseline: tuple[float, float]) -> Array:
+@feature(1, of_result=_power_of)
+def ersp(power: Array, times: ArrayLike, baseline: tuple[float, float]) -> Array:
     """As `erd` but in dB, for a spectrogram (..., frequency, time). NaN where there is no power."""
     xp, relative = namespace(power), _over_baseline(power, times, baseline)
     return 10 * xp.log10(xp.where(relative > 0, relative, xp.nan))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def analytic_signal(x: Array) -> Array:
 
 
 @feature(1)
-def instantaneous(imfs: Any, sfreq: float, method: str = "hilbert") -> Instantaneous:
+def instantaneous(imfs: Array, sfreq: float, method: str = "hilbert") -> Instantaneous:
     """Amplitude, phase and frequency of narrow-band signals (..., time).
 
     `method` is "hilbert"; "normalized", which takes the envelope out first, so that a quickly
@@ -76,9 +76,9 @@ def _envelope(x: Array) -> Array:
     return xp.maximum(low + (high - low) * ratio(1.0 * (time - left), right - left), size)
 
 
-@feature(2)
+@feature(2, axes="channel frequency time")
 def hilbert_spectrum(
-    imfs: Any,
+    imfs: Array,
     sfreq: float,
     resolution: float = 1.0,
     *,
@@ -117,9 +117,9 @@ def over_time(values: Array, frequency: Array, centres: np.ndarray) -> HilbertSp
     return HilbertSpectrum(xp.swapaxes(sums, -1, -2), centres, outside)
 
 
-@feature(2)
+@feature(2, axes="channel frequency")
 def marginal_spectrum(
-    imfs: Any,
+    imfs: Array,
     sfreq: float,
     resolution: float = 1.0,
     *,

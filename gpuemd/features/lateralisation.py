@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from gpuemd._arrays import Array, move_beside, namespace
@@ -23,8 +21,8 @@ from gpuemd.features.spectra import power_spectrum
 
 @feature(2, 2)
 def asymmetry(
-    a: Any,
-    b: Any,
+    a: Array,
+    b: Array,
     sfreq: float,
     bands: Bands | None = None,
     *,
@@ -44,15 +42,15 @@ def asymmetry(
     return _of_imfs(first, second, sfreq, bands, resolution, aligned)
 
 
-@feature(1, 1)
-def periodogram_asymmetry(a: Any, b: Any, sfreq: float, bands: Bands | None = None) -> Array:
+@feature(1, 1, axes="pair band")
+def periodogram_asymmetry(a: Array, b: Array, sfreq: float, bands: Bands | None = None) -> Array:
     """From signals (..., time): (..., band), or without `bands` at the Fourier frequencies."""
     (first, frequencies), (second, _) = (power_spectrum(x, sfreq, "bartlett") for x in (a, b))
     return _of_powers([first, second], frequencies, bands, sfreq)
 
 
-@feature(3)
-def asymmetry_matrix(imfs: Any, sfreq: float, bands: Bands, *, resolution: float = 1.0) -> Array:
+@feature(3, axes="band channel other_channel")
+def asymmetry_matrix(imfs: Array, sfreq: float, bands: Bands, *, resolution: float = 1.0) -> Array:
     """(..., band, channel, channel) of one MEMD's IMFs (..., channel, imf, time)."""
     channels = [instantaneous(imfs[..., c, :, :], sfreq) for c in range(imfs.shape[-3])]
 

@@ -12,7 +12,11 @@ from gpuemd.features import _compiled
 from gpuemd.features._common import feature, ratio
 
 
-@feature(2, 3, 2)
+def _refuse(result: object) -> Array:
+    raise TypeError("a result does not keep its input, so call reconstruction_error(x, result)")
+
+
+@feature(2, 3, 2, of_result=_refuse)
 def reconstruction_error(x: Array, imfs: Array, residue: Array) -> Array:
     """The RMS of what IMFs and residue miss of `x` (..., channel, time), over its spread."""
     xp = namespace(x)

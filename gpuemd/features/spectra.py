@@ -10,6 +10,7 @@ import numpy as np
 from gpuemd._arrays import Array, centred, move_beside, namespace
 from gpuemd._checks import check_number, check_option
 from gpuemd.features._common import Band, Bands, bins_in_bands, check_bands, feature, ratio
+from gpuemd.features.hilbert import marginal_spectrum
 
 _WINDOWS: dict[str, Any] = {"hann": np.hanning, "bartlett": np.bartlett, "boxcar": np.ones}
 
@@ -19,8 +20,8 @@ class PowerSpectrum(NamedTuple):
     frequencies: np.ndarray
 
 
-@feature(1)
-def power_spectrum(x: Any, sfreq: float, window: str = "hann") -> PowerSpectrum:
+@feature(1, axes="channel imf frequency")
+def power_spectrum(x: Array, sfreq: float, window: str = "hann") -> PowerSpectrum:
     """The periodogram, with a "hann", "bartlett" or "boxcar" window."""
     check_option("window", window, _WINDOWS)
     xp, n = namespace(x), x.shape[-1]
@@ -39,7 +40,7 @@ def _integrate(spectrum: PowerSpectrum, limits: np.ndarray, sfreq: float) -> Arr
 
 
 @feature(1)
-def band_power(x: Any, sfreq: float, bands: Bands, relative: bool = False) -> Array:
+def band_power(x: Array, sfreq: float, bands: Bands, relative: bool = False) -> Array:
     """Measure the power of signals in frequency bands.
 
     The power is the integral of the Hann periodogram between a band's limits. A frequency bin that
@@ -74,16 +75,16 @@ def band_power(x: Any, sfreq: float, bands: Bands, relative: bool = False) -> Ar
     return ratio(sums, spectrum.values.sum(axis=-1, keepdims=True)) if relative else sums
 
 
-@feature(1, over_time=False)
-def spectrum_kurtosis(spectrum: Any) -> Array:
+@feature(1, over_time=False, of_result=lambda result: marginal_spectrum(result).values)
+def spectrum_kurtosis(spectrum: Array) -> Array:
     """The kurtosis of a spectrum's values (..., frequency): high if few bins hold most of it."""
     deviation = centred(ratio(spectrum, spectrum.max(axis=-1, keepdims=True)))
     return ratio((deviation**4).mean(axis=-1), (deviation**2).mean(axis=-1) ** 2)
 
 
-@feature(1)
+@feature(1, axes="channel frequency")
 def normalized_log_spectrum(
-    x: Any, sfreq: float, band: Band, resolution: float = 1.0
+    x: Array, sfreq: float, band: Band, resolution: float = 1.0
 ) -> PowerSpectrum:
     """Describe the shape of the spectrum within a band, whatever its level.
 
@@ -139,7 +140,7 @@ def _mean_density(x: Array, centres: np.ndarray, width: float) -> Array:
 
 @feature(2)
 def ssvep_response(
-    imfs: Any, sfreq: float, frequencies: Sequence[float], width: float = 2.0
+    imfs: Array, sfreq: float, frequencies: Sequence[float], width: float = 2.0
 ) -> Array:
     """(..., imf, frequency): each IMF's power at each flicker frequency, over the background.
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from gpuemd._arrays import Array, namespace
 from gpuemd._checks import check_integer, check_number
@@ -18,7 +17,7 @@ from gpuemd.features.hilbert import (
 
 
 @feature(2, 2)
-def phase_coherence(a: Any, b: Any, window: int = 100, gate: float = 0.01) -> Array:
+def phase_coherence(a: Array, b: Array, window: int = 100, gate: float = 0.01) -> Array:
     """Follow over time how constant the phase difference of two IMFs is.
 
     This is the entropy index of Park's thesis (equation 4.2), and not the `phase_locking_value`.
@@ -55,8 +54,8 @@ def phase_coherence(a: Any, b: Any, window: int = 100, gate: float = 0.01) -> Ar
     return _coherence(*_gated_pair(a, b, 1.0, gate), window)
 
 
-@feature(1, 1)
-def phase_locking_value(a: Any, b: Any, axis: int = -1) -> Array:
+@feature(1, 1, axes="pair imf")
+def phase_locking_value(a: Array, b: Array, axis: int = -1) -> Array:
     """Measure how constant the phase difference of two narrow-band signals is.
 
     The phase-locking value (PLV) is the length of the mean of exp(i d), where d is the difference
@@ -92,9 +91,15 @@ def phase_locking_value(a: Any, b: Any, axis: int = -1) -> Array:
     return xp.abs(xp.mean(first * xp.conj(second), axis=axis))
 
 
-@feature(2, 2)
+@feature(2, 2, axes="pair frequency time")
 def synchrony_spectrogram(
-    a: Any, b: Any, sfreq: float, resolution: float = 1.0, *, window: int = 100, gate: float = 0.01
+    a: Array,
+    b: Array,
+    sfreq: float,
+    resolution: float = 1.0,
+    *,
+    window: int = 100,
+    gate: float = 0.01,
 ) -> HilbertSpectrum:
     """`phase_coherence` as (..., frequency, time), at the mean frequency of the two IMFs."""
     first, second = _gated_pair(a, b, sfreq, gate)
@@ -102,17 +107,17 @@ def synchrony_spectrogram(
     return over_time(_coherence(first, second, window), frequency, bin_centres(sfreq, resolution))
 
 
-@feature(2, 2)
+@feature(2, 2, axes="pair band", kind="synchrony")
 def band_synchrony(
-    a: Any, b: Any, sfreq: float, bands: Bands, *, window: int = 100, gate: float = 0.01
+    a: Array, b: Array, sfreq: float, bands: Bands, *, window: int = 100, gate: float = 0.01
 ) -> Array:
     """(..., band): the spectrogram summed over each band, and averaged over time."""
     return _in_bands(*_gated_pair(a, b, sfreq, gate), sfreq, bands, window)[0] / a.shape[-1]
 
 
-@feature(3)
+@feature(3, axes="band channel other_channel")
 def synchrony_matrix(
-    imfs: Any, sfreq: float, bands: Bands, *, window: int = 100, gate: float = 0.01
+    imfs: Array, sfreq: float, bands: Bands, *, window: int = 100, gate: float = 0.01
 ) -> Array:
     """(..., band, channel, channel) of one MEMD's IMFs (..., channel, imf, time).
 

@@ -32,7 +32,7 @@ class _Transform(NamedTuple):
 
 
 @feature(1)
-def spectrogram(x: Any, sfreq: float, kind: str = "stft", window: float = 0.5) -> Spectrogram:
+def spectrogram(x: Array, sfreq: float, kind: str = "stft", window: float = 0.5) -> Spectrogram:
     """The power of `x` (..., time) at each sample: "stft", "morlet" or "synchrosqueezed".
 
     `window` is the length of the STFT's Hamming window, in seconds. The window stays within the
@@ -52,7 +52,7 @@ def spectrogram(x: Any, sfreq: float, kind: str = "stft", window: float = 0.5) -
 
 @feature(1)
 def spectral_bandpass(
-    x: Any, sfreq: float, band: Band, kind: str = "stft", window: float = 0.5
+    x: Array, sfreq: float, band: Band, kind: str = "stft", window: float = 0.5
 ) -> Array:
     """`x` (..., time) rebuilt from the coefficients of `spectrogram` that lie in `band`."""
     check_band(band, sfreq)

@@ -10,7 +10,9 @@ import xarray as xr
 
 from gpuemd._channels import find_channels
 from gpuemd._checks import UserError
+from gpuemd.decompose.converting import epochs_of
 from gpuemd.io.sensors import make_info, pick_sensors
+from gpuemd.io.to_mne import made_distinct
 
 
 def write_matlab(node: xr.Dataset, out: Path) -> None:
@@ -34,26 +36,15 @@ def write_fif(node: xr.Dataset, recording: dict[str, Any] | None, out: Path) -> 
 
     `recording` is the store's record of the subject's files, if it has one.
     """
-    import mne
-
     data = np.concatenate([node["imfs"], node["residue"].to_numpy()[:, :, None]], axis=2)
     if data.nbytes > 2e9 or np.isnan(data).any():
         raise UserError("FIF takes trials of one length, and up to 2 GB; export a .mat file")
-    labels, codes = np.unique(
-        [label or "trial" for label in node["label"].to_numpy()], return_inverse=True
-    )
     first_time = float(node["time"][0])
     starts = np.array(recording["starts"]) if recording else _starts_from_onsets(node)
     wanted = starts - round(first_time * node.sfreq)
-    samples = _made_distinct(wanted)
-    epochs = mne.EpochsArray(
-        data.reshape(len(data), -1, data.shape[-1]),
-        _info(node, recording),
-        np.column_stack([samples, 0 * codes, codes + 1]),
-        first_time,
-        {str(label): code for code, label in enumerate(labels, start=1)},
-        verbose="error",
-    )
+    samples = made_distinct(wanted)
+    rows = data.reshape(len(data), -1, data.shape[-1])
+    epochs = epochs_of(rows, _info(node, recording), node["label"].to_numpy(), first_time, samples)
     epochs.save(out, fmt="double", overwrite=True, verbose="error")
 
     notes = []
@@ -94,10 +85,3 @@ def _starts_from_onsets(node: xr.Dataset) -> np.ndarray:
         starts[files == file] += offset
         offset = starts[files == file].max() + node.sizes["time"]
     return starts
-
-
-def _made_distinct(samples: np.ndarray) -> np.ndarray:
-    order, rank = np.argsort(samples, kind="stable"), np.arange(len(samples))
-    distinct = np.empty_like(samples)
-    distinct[order] = np.maximum.accumulate(samples[order] - rank) + rank
-    return distinct

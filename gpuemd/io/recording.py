@@ -3,43 +3,27 @@
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import accumulate
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gpuemd._channels import Channels, channel_key, find_channels
+from gpuemd._channels import channel_key, find_channels
 from gpuemd._checks import UserError, warn
+from gpuemd._origin import Origin
 from gpuemd._table import reporting
-from gpuemd.io.sensors import pick_sensors
+from gpuemd.io.sensors import pick_sensors, unit_codes
+from gpuemd.io.source import Event, Load, Source
+from gpuemd.io.to_mne import info_of, raw_of
 from gpuemd.io.trials import Trials, TrialSpec, find_cuts, load_cuts
 
 
-class Event(NamedTuple):
-    sample: int
-    """Counted from the first sample of ``Recording.data``."""
-    label: str
-
-
-class BadSpan(NamedTuple):
-    """A stretch that an annotation marks as bad. Its ends are in samples, and need not be whole."""
-
-    start: float
-    stop: float
-    label: str
-
-
-def marks_bad(label: str) -> bool:
-    """Whether MNE would reject the data under an annotation with this label."""
-    return label.lower().startswith("bad")
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class Recording:
+class Recording(Source):
     """What `gpuemd.read` returns. Samples are read from the file when first needed.
 
     Attributes
@@ -65,30 +49,10 @@ class Recording:
         The stretches, in samples, of annotations whose label starts with "bad" in any case.
     """
 
-    sfreq: float
-    channels: list[str]
-    events: list[Event]
-    n_times: int
-    files: tuple[Path, ...]
-    _load: Callable[[Sequence[int], int, int], np.ndarray] = field(repr=False)
-    breaks: tuple[int, ...] = ()
-    subjects: dict[str, Recording] = field(default_factory=dict)
-    is_epoched: bool = False
-    first_sample: int = 0  # as MNE's events files count it
-    channel_types: tuple[str, ...] = ()
-    bads: tuple[str, ...] = ()
-    bad_spans: tuple[BadSpan, ...] = ()
-    _sensors: dict[str, Any] = field(default_factory=dict)  # see gpuemd.io.sensors
-    _origins: tuple[int, ...] = ()  # where each stored epoch began in the recording it was cut from
-
     @cached_property
     def data(self) -> np.ndarray:
         """All samples, as float64 of shape (channel, time)."""
         return self.samples(0, self.n_times)
-
-    def samples(self, start: int, stop: int) -> np.ndarray:
-        """``data[:, start:stop]``, without reading the rest where the format allows."""
-        return self._load(range(len(self.channels)), start, stop)
 
     def pick(self, channels: Sequence[str]) -> Recording:
         """Keep only some channels.
@@ -112,21 +76,14 @@ class Recording:
         held = self._described.take(rows)
         names = asked if is_named else list(held.names)
 
-        def load(picked: Sequence[int], start: int, stop: int) -> np.ndarray:
-            return self._load([rows[i] for i in picked], start, stop)
-
         return replace(
             self,
             channels=names,
             channel_types=tuple(held.types),
             bads=tuple(new for new, old in zip(names, held.names, strict=True) if old in self.bads),
             _sensors=pick_sensors(self._sensors, rows),
-            _load=load,
+            _load=partial(_picked, self._load, rows),
         )
-
-    @property
-    def _described(self) -> Channels:
-        return Channels(self.channels, self.channel_types, self.bads)
 
     def _as_recorded(self, sample: int) -> int:
         """Where a sample lay before stored epochs were put end to end, if that is known."""
@@ -137,10 +94,7 @@ class Recording:
         """With the mean of `channels`, by default of all, subtracted from every channel."""
         rows = find_channels(channels or self.channels, self.channels, self.files[0])
 
-        def load(picked: Sequence[int], start: int, stop: int) -> np.ndarray:
-            return self._load(picked, start, stop) - self._load(rows, start, stop).mean(axis=0)
-
-        return replace(self, _load=load)
+        return replace(self, _load=partial(_rereferenced, self._load, rows))
 
     def trials(
         self,
@@ -175,6 +129,20 @@ class Recording:
             warn(f"{self.files[0].name}: {found.about_bad_spans}")
         return load_cuts(self, found.cuts, spec)
 
+    def _with_origin(self, rows: list[int]) -> tuple[np.ndarray, Origin]:
+        is_whole = rows == list(range(len(self.channels)))
+        origin = Origin.of_channels(
+            self, rows, self.channels, unit_codes(self._sensors), self.sfreq
+        )
+        return self.data if is_whole else self._load(rows, 0, self.n_times), origin
+
+    def _to_mne(self) -> Any:
+        bad_onsets = {(round(span.start), span.label) for span in self.bad_spans}
+        spans = [(at, at, label) for at, label in self.events if (at, label) not in bad_onsets]
+        spans += [(at, at, "EDGE boundary") for at in self.breaks]
+        info = info_of(self._described, self._sensors, self.sfreq)
+        return raw_of(self.data, info, self.first_sample, [*spans, *self.bad_spans])
+
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.data, dtype=dtype, copy=copy)
 
@@ -184,6 +152,24 @@ class Recording:
             f"<Recording {self.files[0].name}: {len(self.channels)} channels{bad}, {self.n_times} "
             f"samples at {self.sfreq:g} Hz, {len(self.events)} events>"
         )
+
+
+def _picked(
+    load: Load, rows: list[int], picked: Sequence[int], start: int, stop: int
+) -> np.ndarray:
+    return load([rows[i] for i in picked], start, stop)
+
+
+def _rereferenced(
+    load: Load, rows: list[int], picked: Sequence[int], start: int, stop: int
+) -> np.ndarray:
+    return load(picked, start, stop) - load(rows, start, stop).mean(axis=0)
+
+
+def _from_memory(
+    data: np.ndarray, unit: float, picked: Sequence[int], start: int, stop: int
+) -> np.ndarray:
+    return unit * np.asarray(data[list(picked), start:stop], float)
 
 
 def from_array(
@@ -198,13 +184,11 @@ def from_array(
     if len(channels) != len(data):
         raise UserError(f"{path} names {len(channels)} channels, and holds {len(data)}")
 
-    def load(picked: Sequence[int], start: int, stop: int) -> np.ndarray:
-        return unit * np.asarray(data[list(picked), start:stop], float)
-
     names = [
         f"{name}-{channels[:i].count(name)}" if channels.count(name) > 1 else name
         for i, name in enumerate(channels)
     ]
+    load = partial(_from_memory, data, unit)
     return Recording(sfreq, names, sorted(events), data.shape[1], (path,), load, tuple(breaks))
 
 

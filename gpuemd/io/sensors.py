@@ -48,3 +48,8 @@ def make_info(names: list[str], sfreq: float, sensors: dict[str, Any]) -> Any:
     points = [point | {"r": np.array(point["r"])} for point in sensors["points"]]
     # Points can be given only to a new Info; set_montage would refuse MEG channels' places.
     return mne.Info({**info, "dig": points or None, "dev_head_t": to_head})
+
+
+def unit_codes(sensors: dict[str, Any]) -> list[int]:
+    """MNE's code for the unit of each channel. Empty if they are not known."""
+    return [channel["unit"] for channel in sensors.get("channels", ())]

@@ -7,16 +7,18 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from gpuemd._channels import Channels
 from gpuemd._checks import UserError, list_some
+from gpuemd._origin import Origin
 from gpuemd._table import Table
-
-if TYPE_CHECKING:
-    from gpuemd.io.recording import Recording
+from gpuemd.io.sensors import unit_codes
+from gpuemd.io.source import Source
+from gpuemd.io.to_mne import info_of, trials_as_epochs
 
 # Filters see this much of the recording on either side of a trial, so its ends are not theirs.
 _MARGIN_SECONDS = 2.0
@@ -62,11 +64,51 @@ class Cuts(NamedTuple):
     about_bad_spans: str = ""  # what was done about annotations that mark data as bad
 
 
-class Trials(NamedTuple):
+class _TrialArrays(NamedTuple):
     data: np.ndarray  # (trial, channel, time)
     labels: np.ndarray
     times: np.ndarray  # seconds from the event, or from the start of a segment
     sfreq: float
+
+
+class Trials(_TrialArrays):
+    """Trials of one length, as `Recording.trials` cuts them. Every method takes them directly.
+
+    Attributes
+    ----------
+    data : array, shape (trial, channel, time)
+    labels : array of str, one for each trial
+    times : array
+        Seconds from the event, or from the start of a segment.
+    sfreq : float
+        Samples per second.
+    channels : list of str
+        The names of the channels.
+    """
+
+    # These are no fields of the tuple, which unpacks into the four values above.
+    _about: tuple[Channels, dict[str, Any], list[int]] | None = None
+
+    @property
+    def channels(self) -> list[str]:
+        return list(self._described.names)
+
+    @property
+    def _described(self) -> Channels:
+        return (
+            self._about[0] if self._about else Channels(list(map(str, range(self.data.shape[1]))))
+        )
+
+    def _with_origin(self, rows: list[int]) -> tuple[np.ndarray, Origin]:
+        units = unit_codes(self._about[1] if self._about else {})
+        about = self.channels, units, self.sfreq, self.times, list(self.labels)
+        is_whole = rows == list(range(self.data.shape[1]))
+        return self.data if is_whole else self.data[:, rows], Origin.of_channels(self, rows, *about)
+
+    def _to_mne(self) -> Any:
+        _, sensors, samples = self._about or (None, {}, len(self.times) * np.arange(len(self.data)))
+        info = info_of(self._described, sensors, self.sfreq)
+        return trials_as_epochs(self.data, info, self.labels, self.times[0], samples)
 
 
 class _Span(NamedTuple):
@@ -77,7 +119,7 @@ class _Span(NamedTuple):
     label: str
 
 
-def find_cuts(recording: Recording, spec: TrialSpec, strict: bool = False) -> Cuts:
+def find_cuts(recording: Source, spec: TrialSpec, strict: bool = False) -> Cuts:
     """With `strict`, an event that is absent or gives no whole trial is an error."""
     name, nyquist = recording.files[0], recording.sfreq / 2
     if spec.events:
@@ -98,7 +140,7 @@ def find_cuts(recording: Recording, spec: TrialSpec, strict: bool = False) -> Cu
 
 
 def _around_events(
-    recording: Recording, events: dict[str, str], window: tuple[float, float], left_out: list[str]
+    recording: Source, events: dict[str, str], window: tuple[float, float], left_out: list[str]
 ) -> Iterator[_Span]:
     sfreq = recording.sfreq
     lead, length = round(window[0] * sfreq), (window[1] - window[0]) * sfreq
@@ -113,7 +155,7 @@ def _around_events(
             )
 
 
-def _whole_stretches(recording: Recording, events: dict[str, str] | None) -> Iterator[_Span]:
+def _whole_stretches(recording: Source, events: dict[str, str] | None) -> Iterator[_Span]:
     if events and not recording.is_epoched:
         raise UserError(f"{recording.files[0]} is continuous, so events need a window")
     labels = {_stretch_around(recording, sample): label for sample, label in recording.events}
@@ -124,7 +166,7 @@ def _whole_stretches(recording: Recording, events: dict[str, str] | None) -> Ite
 
 
 def _segments(
-    recording: Recording, spans: Iterable[_Span], spec: TrialSpec, left_out: list[str]
+    recording: Source, spans: Iterable[_Span], spec: TrialSpec, left_out: list[str]
 ) -> Iterator[Cut]:
     sfreq, name = recording.sfreq, recording.files[0]
     ratio = float(_rate_ratio(sfreq, spec))
@@ -143,7 +185,7 @@ def _segments(
 
 
 def _outside_bad_spans(
-    recording: Recording, cuts: list[Cut], spec: TrialSpec
+    recording: Source, cuts: list[Cut], spec: TrialSpec
 ) -> tuple[list[Cut], str]:
     """The cuts to keep, and a sentence about the others."""
     # Someone who cuts trials around BAD_blink wants the blinks.
@@ -177,7 +219,7 @@ def cut_end(cut: Cut, sfreq: float, spec: TrialSpec) -> int:
 
 
 def _within_amplitude(
-    recording: Recording, cuts: list[Cut], spec: TrialSpec, limit: float
+    recording: Source, cuts: list[Cut], spec: TrialSpec, limit: float
 ) -> list[Cut]:
     spreads = [np.ptp(_load_cut(recording, cut, spec), axis=-1).max() for cut in cuts]
     if min(spreads) > limit:
@@ -188,7 +230,7 @@ def _within_amplitude(
     return [cut for cut, spread in zip(cuts, spreads, strict=True) if spread <= limit]
 
 
-def _check_events(recording: Recording, wanted: dict[str, str], need_all: bool) -> None:
+def _check_events(recording: Source, wanted: dict[str, str], need_all: bool) -> None:
     held = Counter(label for _, label in recording.events)
     if not (all if need_all else any)(label in held for label in wanted):
         raise UserError(
@@ -198,7 +240,7 @@ def _check_events(recording: Recording, wanted: dict[str, str], need_all: bool) 
         )
 
 
-def _stretch_around(recording: Recording, sample: int) -> tuple[int, int]:
+def _stretch_around(recording: Source, sample: int) -> tuple[int, int]:
     edges = (0, *recording.breaks, recording.n_times)
     i = bisect_right(recording.breaks, sample)
     return edges[i], edges[i + 1]
@@ -212,12 +254,16 @@ def _rate_ratio(sfreq: float, spec: TrialSpec) -> Fraction:
     return ratio
 
 
-def load_cuts(recording: Recording, cuts: Sequence[Cut], spec: TrialSpec) -> Trials:
+def load_cuts(recording: Source, cuts: Sequence[Cut], spec: TrialSpec) -> Trials:
     """Read cuts of equal length."""
     data = np.stack([_load_cut(recording, cut, spec) for cut in cuts])
     sfreq = spec.resample or recording.sfreq
     labels = np.array([cut.label for cut in cuts])
-    return Trials(data, labels, trial_times(spec, sfreq, data.shape[-1]), sfreq)
+    trials = Trials(data, labels, trial_times(spec, sfreq, data.shape[-1]), sfreq)
+    starts = ((recording.first_sample + cut.start) / recording.sfreq for cut in cuts)
+    events = [round((start - trials.times[0]) * sfreq) for start in starts]
+    trials._about = recording._described, recording._sensors, events
+    return trials
 
 
 def trial_times(spec: TrialSpec, sfreq: float, n_times: int) -> np.ndarray:
@@ -225,7 +271,7 @@ def trial_times(spec: TrialSpec, sfreq: float, n_times: int) -> np.ndarray:
     return (lead + np.arange(n_times)) / sfreq
 
 
-def _load_cut(recording: Recording, cut: Cut, spec: TrialSpec) -> np.ndarray:
+def _load_cut(recording: Source, cut: Cut, spec: TrialSpec) -> np.ndarray:
     ratio = _rate_ratio(recording.sfreq, spec)
     if ratio == 1 and not spec.notch:
         return _finite_samples(recording, cut.start, cut.start + cut.n_times)
@@ -247,7 +293,7 @@ def _load_cut(recording: Recording, cut: Cut, spec: TrialSpec) -> np.ndarray:
     return x[:, int(before * ratio) :][:, : cut.n_times]
 
 
-def _finite_samples(recording: Recording, start: int, stop: int) -> np.ndarray:
+def _finite_samples(recording: Source, start: int, stop: int) -> np.ndarray:
     x = recording.samples(start, stop)
     for row, t in np.argwhere(~np.isfinite(x))[:1]:
         raise UserError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from typing import Any
 
 import matplotlib
@@ -13,6 +14,17 @@ styled = matplotlib.rc_context(
 )
 
 
+class _ShownFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain Figure only once pyplot has been used."""
+        self.savefig(image := io.BytesIO(), format="png")
+        return image.getvalue()
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return _ShownFigure((width, height), layout="constrained")
+
+
 def new_axes(height: float = 4) -> tuple[Figure, Any]:
-    figure = Figure((8, height), layout="constrained")
+    figure = new_figure(8, height)
     return figure, figure.subplots()

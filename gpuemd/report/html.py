@@ -17,14 +17,14 @@ from gpuemd._checks import UserError
 from gpuemd.io.files import replacing
 from gpuemd.report import plots
 from gpuemd.report.score_plots import plot_accuracy, plot_sweep
-from gpuemd.report.scores import scores_to_show
-from gpuemd.report.summary import by_dataset, progress, summarise
-from gpuemd.report.sweeps import points_table, sweeps_of
+from gpuemd.report.summary import by_dataset, progress, summarise, to_compare
+from gpuemd.report.sweeps import points_table
 from gpuemd.store.checksums import DamagedError
 from gpuemd.store.contents import Contents
 from gpuemd.store.names import Entry
 from gpuemd.store.results import open_node
-from gpuemd.store.tables import measures_table, scores_table
+from gpuemd.store.scores import scores_to_show
+from gpuemd.store.tables import measures_table, scores_table, sweeps_of
 
 _EXAMPLE_SECONDS, _EXAMPLE_TRIALS, _MAX_EXAMPLES = 10, 20, 8
 
@@ -75,10 +75,9 @@ def _embedded(figure: Figure) -> str:
 
 def _results(contents: Contents) -> Iterator[tuple[str, Figure]]:
     scores, measures, sweeps = scores_table(contents), measures_table(contents), sweeps_of(contents)
-    for where, table in by_dataset(scores):
-        if not (plain := table[~table["pipeline"].isin(list(sweeps))]).empty:
-            for score in scores_to_show(plain):
-                yield f"{score.title}{where}", plot_accuracy(plain, value=score.column)
+    for where, table in by_dataset(to_compare(scores, sweeps)):
+        for score in scores_to_show(table):
+            yield f"{score.title}{where}", plot_accuracy(table, value=score.column)
     for name, swept in sweeps.items():
         second = swept[1] if len(swept) > 1 else None
         for where, table in by_dataset(points_table(measures, scores, name, swept)):

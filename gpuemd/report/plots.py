@@ -1,4 +1,7 @@
-"""Plots of IMFs, spectra and scalp patterns."""
+"""Plots of IMFs, spectra and scalp patterns.
+
+All but the last also take a `Decomposition` as their first argument, and then need no `sfreq`.
+"""
 
 from __future__ import annotations
 
@@ -13,7 +16,9 @@ from gpuemd import features
 from gpuemd._arrays import as_array, to_numpy
 from gpuemd._channels import channel_key
 from gpuemd._inputs import as_time_series, time_coordinate
-from gpuemd.report.figure import new_axes, styled
+from gpuemd.report import of_results
+from gpuemd.report.figure import new_axes, new_figure, styled
+from gpuemd.report.of_results import or_result
 
 
 def _host(x: Any, axes: str) -> np.ndarray:
@@ -29,6 +34,7 @@ def _times(x: Any, n_times: int, sfreq: float, start: float) -> np.ndarray:
     return start + np.arange(n_times) / sfreq if own is None or start else own
 
 
+@or_result(of_results.imfs)
 @styled
 def plot_imfs(imfs: Any, sfreq: float, residue: Any = None, *, start: float = 0.0) -> Figure:
     """One channel's IMFs (imf, time), stacked under their sum, each on its own scale."""
@@ -37,7 +43,7 @@ def plot_imfs(imfs: Any, sfreq: float, residue: Any = None, *, start: float = 0.
     rows = {f"IMF {i}": imf for i, imf in enumerate(imfs, start=1) if imf.any()}
     rows |= {} if residue is None else {"residue": _host(residue, "time")}
     rows = {"sum": sum(rows.values(), np.zeros(imfs.shape[1])), **rows}
-    figure = Figure((8, 0.6 + 0.6 * len(rows)), layout="constrained")
+    figure = new_figure(8, 0.6 + 0.6 * len(rows))
     panels = figure.subplots(len(rows), sharex=True, squeeze=False)[:, 0]
     for panel, (name, row) in zip(panels, rows.items(), strict=True):
         for part in (row.real, row.imag) if np.iscomplexobj(row) else [row]:
@@ -50,6 +56,7 @@ def plot_imfs(imfs: Any, sfreq: float, residue: Any = None, *, start: float = 0.
     return figure
 
 
+@or_result(of_results.imf_spectra)
 @styled
 def plot_imf_spectra(imfs: Any, sfreq: float) -> Figure:
     """The power spectrum of each IMF of `imfs` (..., imf, time), averaged over the leading axes."""
@@ -84,6 +91,7 @@ def _over_time(spectrum: Any, sfreq: float, start: float) -> tuple[np.ndarray, A
     return values, frequencies, _times(spectrum, values.shape[1], sfreq, start)
 
 
+@or_result(of_results.hilbert_spectrum)
 @styled
 def plot_hilbert_spectrum(spectrum: Any, sfreq: float, *, start: float = 0.0) -> Figure:
     """Draw a Hilbert spectrum as a map of frequency against time.
@@ -106,6 +114,7 @@ def plot_hilbert_spectrum(spectrum: Any, sfreq: float, *, start: float = 0.0) ->
     return _map(decibels, frequencies, times, "dB below the peak", cmap="magma_r")
 
 
+@or_result(of_results.erd)
 @styled
 def plot_erd(change: Any, frequencies: Any, times: Any, unit: str = "%") -> Figure:
     """A map (frequency, time) from `features.erd`, or with `unit="dB"` from `features.ersp`."""
@@ -116,6 +125,7 @@ def plot_erd(change: Any, frequencies: Any, times: Any, unit: str = "%") -> Figu
     return _map(change, frequencies, times, f"ERD / ERS ({unit})", cmap="RdBu_r", norm=norm)
 
 
+@or_result(of_results.synchrony)
 @styled
 def plot_synchrony(spectrogram: Any, sfreq: float, *, start: float = 0.0) -> Figure:
     """Draw the synchrony of one pair of channels as a map of frequency against time.
@@ -137,6 +147,7 @@ def plot_synchrony(spectrogram: Any, sfreq: float, *, start: float = 0.0) -> Fig
     return _map(*found, "Phase coherence", cmap="magma_r", vmin=0, vmax=1)
 
 
+@or_result(of_results.asymmetry)
 @styled
 def plot_asymmetry(ratios: Any, resolution: float = 1.0) -> Figure:
     """The ratio at each frequency, as `features.asymmetry` returns it without bands."""
@@ -160,7 +171,7 @@ def plot_patterns(patterns: Any, channels: Sequence[str]) -> Figure:
             raise ValueError(f"the 10-05 system has no place for {', '.join(unknown)}")
         info = mne.create_info([known[channel_key(name)] for name in channels], 1, "eeg")
         info.set_montage(montage)
-        figure = Figure((2.2 * len(patterns), 2.4), layout="constrained")
+        figure = new_figure(2.2 * len(patterns), 2.4)
         for i, panel in enumerate(figure.subplots(1, len(patterns), squeeze=False)[0]):
             limit = np.abs(patterns[i]).max()
             mne.viz.plot_topomap(

@@ -12,15 +12,17 @@ from matplotlib.figure import Figure
 from gpuemd._checks import check_option
 from gpuemd.decompose.catalogue import METHODS
 from gpuemd.report.figure import new_axes, styled
-from gpuemd.report.scores import SCORES
+from gpuemd.store.scores import SCORES
+from gpuemd.study.pipeline import Pipeline
 
 
 def _swept(table: pd.DataFrame) -> list[str]:
-    """The columns that hold arguments of a method."""
+    """The columns that hold swept keys: arguments of a method, stages, or keys in a stage."""
     known = {
         name for function, _ in METHODS.values() for name in inspect.signature(function).parameters
     }
-    return [column for column in table if column in known]
+    known |= {"method", *Pipeline.model_fields}
+    return [column for column in table if str(column).partition(".")[0] in known]
 
 
 @styled

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpuemd.report.scores import BALANCED, SCORES, Score, scores_to_show
-from gpuemd.report.sweeps import best_point, points_table, sweeps_of
+from gpuemd.report.sweeps import best_point, points_table
 from gpuemd.store.contents import Contents
-from gpuemd.store.tables import measures_table, scores_table
+from gpuemd.store.scores import BALANCED, SCORES, Score, scores_to_show
+from gpuemd.store.tables import at_chosen_points, measures_table, scores_table, sweeps_of
 
 _MAX_POINTS_SHOWN = 30
 
@@ -33,16 +33,23 @@ def summarise(contents: Contents) -> Iterator[TextTable]:
             ["subject", "pipeline", "signals, %"],
             [[*key, _percent(1 - share)] for key, share in rows.items()],
         )
-    for where, table in by_dataset(scores):
-        is_swept = table["pipeline"].isin(list(sweeps))
-        if not is_swept.all():
-            plain = table[~is_swept]
-            yield from (_accuracy(plain, score, where) for score in scores_to_show(plain))
-            yield from _comparisons(plain, scores_to_show(plain)[-1], where)
+    for where, table in by_dataset(to_compare(scores, sweeps)):
+        yield from (_accuracy(table, score, where) for score in scores_to_show(table))
+        yield from _comparisons(table, scores_to_show(table)[-1], where)
     for name, swept in sweeps.items():
         both = points_table(measures, scores, name, swept)
         for where, table in by_dataset(both):
             yield from _sweep(table, swept, f"{name}{where}")
+
+
+def to_compare(scores: pd.DataFrame, sweeps: dict[str, list[str]]) -> pd.DataFrame:
+    """A row for each subject and pipeline. A swept one's name says how its point was chosen."""
+    table = at_chosen_points(scores, sweeps)
+    if table.empty:
+        return pd.DataFrame()
+    names = {name: f"{name} (tuned on other subjects)" for name in sweeps}
+    table = table.drop(columns=[key for keys in sweeps.values() for key in keys], errors="ignore")
+    return table.assign(pipeline=table["pipeline"].replace(names))
 
 
 def progress(contents: Contents) -> TextTable:
@@ -62,6 +69,7 @@ def progress(contents: Contents) -> TextTable:
 
 def _sweep(table: pd.DataFrame, swept: list[str], name: str) -> Iterator[TextTable]:
     shown = ["orthogonality_index", "spectral_overlap", "alignment", "seconds_per_trial"]
+    shown = [column for column in shown if column in table]
     is_scored = "accuracy" in table and table["accuracy"].notna().any()
     scores = [score.column for score in scores_to_show(table) if is_scored]
     means = table.groupby(swept, sort=False)[shown + scores].mean()

@@ -7,14 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpuemd.report.scores import SCORES
-from gpuemd.store.contents import Contents
-from gpuemd.store.tables import KEYS
-
-
-def sweeps_of(contents: Contents) -> dict[str, list[str]]:
-    """The swept arguments of each pipeline that has any."""
-    return {entry.pipeline: list(entry.point) for entry in contents.entries if entry.point}
+from gpuemd.store.scores import SCORES
+from gpuemd.store.tables import KEYS, chosen_by_the_others
 
 
 def points_table(
@@ -23,9 +17,12 @@ def points_table(
     """One pipeline's measures, and its accuracy where that is known."""
     measures, scores = (t if t.empty else t[t["pipeline"] == pipeline] for t in (measures, scores))
     if measures.empty or scores.empty:
-        return measures
+        return scores if measures.empty else measures
     keys = [key for key in (*KEYS, *swept) if key in measures]
-    return measures.merge(scores.filter([*keys, *SCORES, "class_ratio"]), "left", keys)
+    both = measures.merge(scores.filter([*keys, *SCORES, "class_ratio"]), "left", keys)
+    # A point at which the pipeline does not decompose has scores and no measures.
+    is_measured = scores.set_index(keys).index.isin(measures.set_index(keys).index)
+    return both if is_measured.all() else pd.concat([both, scores[~is_measured]], ignore_index=True)
 
 
 class BestPoint(NamedTuple):
@@ -44,8 +41,8 @@ def best_point(scores: pd.DataFrame, swept: list[str], value: str = "accuracy") 
     if grid.empty:
         return None
     accuracy = grid.to_numpy()
-    best, of_others = accuracy.mean(axis=0).argmax(), accuracy.sum(axis=0) - accuracy
-    held_out = accuracy[np.arange(len(grid)), of_others.argmax(axis=1)].mean()
+    best = accuracy.mean(axis=0).argmax()
+    held_out = accuracy[np.arange(len(grid)), chosen_by_the_others(accuracy)].mean()
     values = grid.columns[best] if len(swept) > 1 else [grid.columns[best]]
     return BestPoint(
         dict(zip(swept, values, strict=True)),

@@ -10,10 +10,17 @@ import pandas as pd
 from gpuemd._checks import UserError, check_fits_memory, check_option, list_some
 from gpuemd.io.files import replacing
 from gpuemd.store.contents import Contents
-from gpuemd.store.tables import confusion_table, features_table, measures_table, scores_table
+from gpuemd.store.tables import (
+    comparison_table,
+    confusion_table,
+    features_table,
+    measures_table,
+    scores_table,
+)
 
 TABLES = {
     "scores": scores_table,
+    "comparison": comparison_table,
     "confusion": confusion_table,
     "measures": measures_table,
     "features": features_table,

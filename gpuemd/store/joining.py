@@ -98,6 +98,7 @@ def join(
 
     variables: dict[str, dict[Point, list[_Placed]]] = defaultdict(lambda: defaultdict(list))
     labels: dict[str, dict[Any, tuple[_Placed, np.ndarray]]] = defaultdict(dict)
+    forms: dict[str, dict[tuple[str, ...], int]] = defaultdict(dict)
     for piece in pieces:
         for name, array in piece.arrays.items():
             dims = zip(array.layout.dims, array.layout.shape, strict=True)
@@ -105,10 +106,16 @@ def join(
             placed = _Placed(array, places, name in _ZERO_PADDED)
             if array.is_label:
                 labels[name].setdefault(_key(places), (placed, piece.labels[name]))
+                continue
+            # The points of a sweep may give one name different axes. Each form gets a name.
+            number = forms[name].setdefault(array.layout.dims, len(forms[name]))
+            name = f"{name}_form_{number + 1}" if number else name
             # Two kinds of unit may hold the same array, and so may all parts if it has no trials.
-            elif all(_key(other.places) != _key(places) for other in variables[name][piece.point]):
+            if all(_key(other.places) != _key(places) for other in variables[name][piece.point]):
                 variables[name][piece.point].append(placed)
 
+    taken = {*variables, *labels, *axes}
+    sweep = {f"swept_{key}" if key in taken else key: values for key, values in sweep.items()}
     grid = tuple(map(len, sweep.values()))
     coordinates = {name: xr.Variable(name, list(values)) for name, values in sweep.items()}
     coordinates |= {name: _eager(list(found.values()), axes) for name, found in labels.items()}

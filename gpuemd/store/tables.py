@@ -10,6 +10,7 @@ import pandas as pd
 from gpuemd._checks import check_fits_memory
 from gpuemd.store.contents import Contents
 from gpuemd.store.names import Entry
+from gpuemd.store.scores import scores_to_show
 
 KEYS = ["dataset", "subject", "pipeline"]
 
@@ -41,6 +42,45 @@ def scores_table(contents: Contents) -> pd.DataFrame:
         if attributes["summary"]
     ]
     return _keys_first(rows, contents)
+
+
+def comparison_table(contents: Contents) -> pd.DataFrame:
+    return at_chosen_points(scores_table(contents), sweeps_of(contents))
+
+
+def sweeps_of(contents: Contents) -> dict[str, list[str]]:
+    """The swept keys of each pipeline that has any."""
+    return {entry.pipeline: list(entry.point) for entry in contents.entries if entry.point}
+
+
+def at_chosen_points(scores: pd.DataFrame, sweeps: dict[str, list[str]]) -> pd.DataFrame:
+    """One row of `scores` for each subject and pipeline, so that pipelines can be compared.
+
+    Of a swept pipeline it is the row at the point with the best mean score of the other subjects.
+    A subject's own best point would flatter the pipeline. That needs two finished subjects.
+    """
+    if scores.empty or not sweeps:
+        return scores
+    is_kept = ~scores["pipeline"].isin(list(sweeps))
+    for _, table in scores.groupby("dataset") if "dataset" in scores else [("", scores)]:
+        column = scores_to_show(table)[-1].column
+        for name, rows in table[~is_kept[table.index]].groupby("pipeline"):
+            grid = (
+                rows.assign(_row=rows.index)
+                .pivot_table([column, "_row"], "subject", sweeps[name], sort=False)
+                .dropna()
+            )
+            if len(grid) > 1:
+                chosen = chosen_by_the_others(grid[column].to_numpy())
+                is_kept[grid["_row"].to_numpy(int)[np.arange(len(grid)), chosen]] = True
+    return scores[is_kept].reset_index(drop=True)
+
+
+def chosen_by_the_others(scores: np.ndarray) -> np.ndarray:
+    """For each subject of `scores` (subject, point), the best point of all other subjects."""
+    # Not the total minus the subject's own row: by rounding, that row would then decide ties.
+    others = (np.delete(scores, i, axis=0) for i in range(len(scores)))
+    return np.array([rows.sum(axis=0).argmax() for rows in others])
 
 
 def confusion_table(contents: Contents) -> pd.DataFrame:

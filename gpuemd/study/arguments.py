@@ -13,7 +13,7 @@ from gpuemd._checks import check_option
 from gpuemd.backends.stop import FixedSifts, Rilling, SNumber, StopRule
 from gpuemd.decompose.catalogue import make_method, with_defaults
 from gpuemd.decompose.method import Method
-from gpuemd.decompose.run import check_dtype, pair_channels
+from gpuemd.decompose.signals import check_dtype, pair_channels
 
 _RULES: dict[str, Any] = {"rilling": Rilling, "s_number": SNumber, "fixed_sifts": FixedSifts}
 

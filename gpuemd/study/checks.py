@@ -7,12 +7,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from gpuemd._channels import find_channels
+from gpuemd._channels import channel_key, find_channels
 from gpuemd._checks import list_some
 from gpuemd.decompose.catalogue import METHODS
 from gpuemd.decompose.method import Method
 from gpuemd.io.trials import trial_times
-from gpuemd.study.spec import Data, Pipeline, Study
+from gpuemd.study.own.stages import OwnFeature
+from gpuemd.study.pipeline import Pipeline
+from gpuemd.study.spec import Data, Study
 from gpuemd.study.stages.signals import Signals
 from gpuemd.study.survey import Subject
 
@@ -21,18 +23,19 @@ _LONGEST_TRIED = 4096
 
 
 class Checker:
-    def __init__(self, study: Study, methods: Sequence[tuple[str, Method | None]]) -> None:
-        """`methods` has each pipeline's name and method at each point of its sweep."""
+    def __init__(self, study: Study, methods: Sequence[tuple[Pipeline, Method | None]]) -> None:
+        """`methods` has each pipeline and its method at each point of its sweep."""
         self._study, self._methods, self._passed = study, methods, set[object]()
         self.warnings: list[str] = []
+        self._first: dict[int, Subject] = {}  # of each data set
 
     def check(self, subject: Subject, data: Data) -> None:
         n_times = min(part.n_times for part in subject.parts)
         layout = (tuple(subject.channels), subject.sfreq, n_times, data.window)
         if layout not in self._passed:
             times = trial_times(data, subject.sfreq, n_times)
-            for name, pipeline in self._study.pipelines.items():
-                methods = [method for of, method in self._methods if of == name and method]
+            for name, pipeline in self._study.forms():
+                methods = [method for of, method in self._methods if of is pipeline and method]
                 try:
                     with warnings.catch_warnings(record=True, action="always") as caught:
                         _check_pipeline(pipeline, methods, subject, times)
@@ -42,12 +45,37 @@ class Checker:
                     f"pipelines.{name}: {w.message}" for w in caught if w.category is UserWarning
                 ]
             self._passed.add(layout)
-        if any(pipeline.learns for pipeline in self._study.pipelines.values()):
-            self._check_splits(subject)
+        if any(pipeline.learns for _, pipeline in self._study.forms()):
+            self._check_splits(subject, data)
+            if self._study.evaluate.by_subject:
+                self._check_like_the_others(subject, data)
         self.warnings += _about_mixed_channels(self._study, subject, data)
 
-    def _check_splits(self, subject: Subject) -> None:
-        rows = [(cut.label, cut.epoch, source.name) for source, cut in subject.cuts()]
+    def _check_like_the_others(self, subject: Subject, data: Data) -> None:
+        """One classifier has to take the features of all subjects."""
+        labels = {cut.label for _, cut in subject.cuts()}
+        if missing := set((data.events or {}).values()) - labels:
+            raise ValueError(
+                f"leave_one_subject_out needs trials of {min(missing)!r} in every subject"
+            )
+        first = self._first.setdefault(id(data), subject)
+        if subject.sfreq != first.sfreq:
+            raise ValueError(
+                f"it is sampled at {subject.sfreq:g} Hz and {first.name} at {first.sfreq:g} Hz, "
+                "and leave_one_subject_out needs one rate. Set resample in [data]"
+            )
+        takes_all = any(p.learns and not p.channels for _, p in self._study.forms())
+        if takes_all and [*map(channel_key, subject.channels)] != [
+            *map(channel_key, first.channels)
+        ]:
+            raise ValueError(
+                f"its channels differ from those of {first.name}, and leave_one_subject_out needs "
+                "the same ones in the same order. Set channels in [data] by name"
+            )
+
+    def _check_splits(self, subject: Subject, data: Data) -> None:
+        run_of = data.session_of if self._study.evaluate.by_session else str
+        rows = [(cut.label, cut.epoch, run_of(source.name)) for source, cut in subject.cuts()]
         labels, epochs, runs = zip(*rows, strict=True)
         self._study.evaluate.check(labels, np.array(epochs), subject.groups, np.array(runs))
         if (n_groups := len(set(subject.groups))) < len(set(epochs)):
@@ -61,7 +89,7 @@ class Checker:
 def _about_mixed_channels(study: Study, subject: Subject, data: Data) -> Iterator[str]:
     """Warn of bad channels, and of those of another type, that would change the others' results."""
     mixers = {"the average reference": subject.channels} if data.reference == "average" else {}
-    for name, pipeline in study.pipelines.items():
+    for name, pipeline in study.forms():
         is_joint = pipeline.decompose and METHODS[pipeline.decompose["method"]][1].takes != "real"
         if is_joint or pipeline.learns:
             mixers[f"pipelines.{name}"] = pipeline.channels or subject.channels
@@ -96,6 +124,8 @@ def _check_pipeline(
         method.check_effort(n_signals, per_signal, len(times))
         if slowest > (n_rows := method.n_rows(len(times))):
             raise ValueError(f"IMF {slowest} is named, and the method gives {n_rows}")
-    if pipeline.features and len(times) <= _LONGEST_TRIED:
+    # A function of the user's may need more trials or IMFs than the noise has.
+    is_own = any(isinstance(stage, OwnFeature) for stage in pipeline.own_stages)
+    if pipeline.features and not is_own and len(times) <= _LONGEST_TRIED:
         noise = np.random.default_rng(0).standard_normal((1, len(channels), 1, len(times)))
         pipeline.measure(Signals(noise, [1], subject.sfreq, times, channels))

@@ -7,18 +7,30 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gpuemd._checks import UserError
 from gpuemd.decompose.ensemble import IndependentMembers
 from gpuemd.decompose.method import Method
 from gpuemd.store.contents import Failure
 from gpuemd.store.names import INTERIM, Entry, Kind, Unit, identify, path_name
 from gpuemd.study import arguments, revisions
-from gpuemd.study.cautions import warnings_about
+from gpuemd.study.cautions import notes_about, warnings_about
 from gpuemd.study.checks import Checker
 from gpuemd.study.datasets import BRIEF
-from gpuemd.study.spec import Data, Pipeline, Study
+from gpuemd.study.pipeline import Pipeline
+from gpuemd.study.spec import Data, Study
 from gpuemd.study.survey import Subject, Survey, survey
-from gpuemd.study.tasks import Outputs, PoolTask, ReadTask, ScoreTask, Task, TransformTask
+from gpuemd.study.tasks import (
+    CrossSubjectTask,
+    Member,
+    Outputs,
+    PoolTask,
+    ReadTask,
+    ScoreTask,
+    Task,
+    TransformTask,
+)
 
 MAX_UNITS = 5_000_000
 
@@ -93,24 +105,46 @@ def plan_surveys(study: Study, surveys: dict[str, Survey]) -> Plan:
             f"this study has some {n_units:,} units of work, and the limit is {MAX_UNITS:,}; "
             "split its sweep or its subjects over several stores"
         )
-    checker = Checker(study, [(point.name, point.method) for point in points])
+    checker = Checker(study, [(point.pipeline, point.method) for point in points])
     for dataset, found in surveys.items():
-        failures = list(found.failures)
+        failures, planners = list(found.failures), []
         for subject in found.subjects:
             try:
                 checker.check(subject, study.data[dataset])
             except ValueError as error:
                 failures.append(Failure(subject.name, str(error), []))
             else:
-                _SubjectPlanner(plan, dataset, subject).add(study.data[dataset])
+                planners.append(_SubjectPlanner(plan, dataset, subject))
+                planners[-1].add(study.data[dataset])
+        if study.evaluate.by_subject and planners:
+            _add_cross_subject_scoring(points, planners, failures)
         plan.failures += [f._replace(what=f"{dataset} {f.what}".strip()) for f in failures]
         plan.notes += found.notes
     if not plan.subjects:
         first, *others = plan.failures
         more = f"\nNone of the other {len(others)} subjects can be used either." if others else ""
         raise UserError(f"{first.what}: {first.reason}{more}")
+    plan.notes += notes_about(study)
     plan.warnings = list(dict.fromkeys([*warnings_about(study), *checker.warnings]))
     return plan
+
+
+def _add_cross_subject_scoring(
+    points: list[Point], planners: list[_SubjectPlanner], failures: list[Failure]
+) -> None:
+    for i, point in enumerate(points):
+        if not point.pipeline.learns:
+            continue
+        if len(planners) < 2:
+            others = f" {failures[0].what}: {failures[0].reason}" if failures else ""
+            raise UserError(f"leave_one_subject_out needs two or more usable subjects.{others}")
+        members = [planner.members[i] for planner in planners]
+        needs = [unit for member in members for unit in member.features]
+        everyone = identify(
+            [[[u.identity for u in m.features], m.groups.tolist()] for m in members]
+        )
+        for tested, planner in enumerate(planners):
+            planner.add_cross_subject_scoring(needs, point, everyone, members, tested)
 
 
 def plan_subject(like: Plan, dataset: str, subject: Subject, data: Data) -> Plan:
@@ -121,25 +155,50 @@ def plan_subject(like: Plan, dataset: str, subject: Subject, data: Data) -> Plan
 
 
 def _points(study: Study) -> Iterator[Point]:
-    for name, pipeline in study.pipelines.items():
-        select, bandpass = revisions.select_key(pipeline), revisions.bandpass_key(pipeline)
-        features = identify(select, revisions.features_key(pipeline))
-        steps = pipeline.model_dump(mode="json")["features"], revisions.classifier_key(pipeline)
-        scores = identify(select, *steps, study.evaluate.model_dump())
-        for swept in study.points(name):
-            resolved = pipeline.decompose and pipeline.decompose | swept
+    keys = {id(pipeline): _keys_of(pipeline, study) for _, pipeline in study.forms()}
+    for name in study.pipelines:
+        for swept, pipeline, resolved in study.variants(name):
+            bandpass, features, scores = keys[id(pipeline)]
             method = arguments.method_of(resolved)[0] if resolved else None
             size = method.n_ensembles if isinstance(method, IndependentMembers) else 0
             shared = resolved and resolved | ({"n_ensembles": None} if size else {})
             family = identify(pipeline.channels, bandpass, revisions.arguments_key(shared))
-            label = ",".join(f"{key}={value}" for key, value in swept.items())
-            folder = f"/{path_name(label.translate(_PLAIN))}" if swept else ""
             yield Point(
-                name, pipeline, swept, folder, resolved, method, size, family, features, scores
+                name,
+                pipeline,
+                swept,
+                _folder_of(swept),
+                resolved,
+                method,
+                size,
+                family,
+                features,
+                scores,
             )
 
 
-_PLAIN = str.maketrans({"(": "-", ")": None, " ": None})
+def _keys_of(pipeline: Pipeline, study: Study) -> tuple[Any, str, str]:
+    """What the band-pass, the features and the scores add to their cache keys."""
+    select = revisions.select_key(pipeline)
+    steps = pipeline.model_dump(mode="json")["features"], revisions.classifier_key(pipeline)
+    return (
+        revisions.bandpass_key(pipeline),
+        identify(select, revisions.features_key(pipeline)),
+        identify(select, *steps, revisions.evaluate_key(study.evaluate)),
+    )
+
+
+def _folder_of(swept: dict[str, Any]) -> str:
+    if not swept:
+        return ""
+    label = ",".join(f"{key}={value}" for key, value in swept.items())
+    # Leaving out spaces and brackets could give two labels one folder, unless they are stop rules.
+    others = "".join(str(value) for key, value in swept.items() if key != "stop")
+    mark = f"-{identify(label)[:6]}" if others != others.translate(_PLAIN) else ""
+    return f"/{path_name(label.translate(_PLAIN) + mark)}"
+
+
+_PLAIN = str.maketrans({"(": "-", ")": None, " ": None, "[": None, "]": None})
 
 
 class _SubjectPlanner:
@@ -148,6 +207,7 @@ class _SubjectPlanner:
         self._title = f"{dataset} {subject.name}".strip()
         self._folders: dict[str, str] = {}
         self._transforms: dict[tuple[str, str], TransformTask] = {}
+        self.members: dict[int, Member] = {}  # by point, for scoring across subjects
         self._interim: list[Unit] = []
         has_overlaps = len(set(subject.groups)) < len({cut.epoch for _, cut in subject.cuts()})
         self._overlaps = [identify(subject.groups.tolist())] if has_overlaps else []
@@ -155,13 +215,15 @@ class _SubjectPlanner:
     def add(self, data: Data) -> None:
         self._plan.subjects.append((self._dataset, self._subject))
         trials = [self._add_reading(i, data) for i in range(len(self._subject.parts))]
-        for point in self._plan.points:
+        for number, point in enumerate(self._plan.points):
             features = [self._add_transform(i, unit, point) for i, unit in enumerate(trials)]
             measured = [unit for unit in features if unit]
             if self._is_pooled(point):
                 measured = self._add_pooling(measured, point)
-            if point.pipeline.learns:
-                self._add_scoring(measured, point)
+            if point.pipeline.learns and self._plan.study.evaluate.by_subject:
+                self.members[number] = Member(measured, self._subject.groups)
+            elif point.pipeline.learns:
+                self._add_own_scoring(measured, point, data)
         for unit in self._interim:
             if not unit.paths:  # no other pipeline keeps it
                 unit.paths.append(f"{INTERIM}/{unit.identity}")
@@ -178,17 +240,34 @@ class _SubjectPlanner:
             self._plan.tasks.append(PoolTask(self._describe("pooling", point), needs, units))
         return units
 
-    def _add_scoring(self, needs: list[Unit], point: Point) -> None:
-        key = [[unit.identity for unit in needs], point.scores, *self._overlaps]
+    def _add_own_scoring(self, needs: list[Unit], point: Point, data: Data) -> None:
+        key, sessions = [[unit.identity for unit in needs], point.scores, *self._overlaps], None
+        if self._plan.study.evaluate.by_session:
+            names = [data.session_of(source.name) for source, _ in self._subject.cuts()]
+            sessions = np.unique(names, return_inverse=True)[1]
+            key.append(sessions.tolist())
+        self._add_score_task(ScoreTask, needs, point, key, sessions=sessions)
+
+    def add_cross_subject_scoring(
+        self, needs: list[Unit], point: Point, everyone: str, members: list[Member], tested: int
+    ) -> None:
+        key = [everyone, tested, point.scores]
+        self._add_score_task(CrossSubjectTask, needs, point, key, members=members, tested=tested)
+
+    def _add_score_task(
+        self, kind: type[ScoreTask], needs: list[Unit], point: Point, key: list[Any], **more: Any
+    ) -> None:
         unit, evaluate = self._place("scores", key, point), self._plan.study.evaluate
         if len(unit.paths) == 1:
             title, groups = self._describe("scores", point), self._subject.groups
-            self._plan.tasks.append(ScoreTask(title, needs, point.pipeline, evaluate, unit, groups))
+            self._plan.tasks.append(
+                kind(title, needs, point.pipeline, evaluate, unit, groups, **more)
+            )
 
     def _add_reading(self, i: int, data: Data) -> Unit:
         part, channels = self._subject.parts[i], self._subject.channels
         cuts = [(source.name, source.subject, source.digest, cut) for source, cut in part.cuts]
-        in_cuts = {"files", "subject", "exclude", "reject_by_annotation"}
+        in_cuts = {"files", "subject", "session", "exclude", "reject_by_annotation"}
         options = data.model_dump(exclude=in_cuts, exclude_defaults=True)
         key = [revisions.OF_TRIALS, self._dataset, part.first_trial, cuts, channels, options]
         unit = self._place("trials", key, None, i)

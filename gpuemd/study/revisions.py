@@ -9,9 +9,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from gpuemd.study.spec import Pipeline
+from gpuemd.study.pipeline import Pipeline
 from gpuemd.study.stages.feature import Feature
 from gpuemd.study.stages.measured import Measured
+from gpuemd.study.stages.scoring import Evaluate
 
 # Part of the key of the trials, and so of everything. Raise it only to recompute whole stores.
 OF_TRIALS = 1
@@ -67,6 +68,10 @@ def _of_feature(feature: Feature, pipeline: Pipeline) -> int:
     uses_stft = feature.kind == "spectrogram" and feature.options.get("transform", "stft") == "stft"
     # IMFs have no offset, and those of a flat channel are zero. An undecomposed signal has both.
     return max(_OF_KINDS.get(feature.kind, 1), 2 if uses_stft or not pipeline.decompose else 1)
+
+
+def evaluate_key(evaluate: Evaluate) -> Any:
+    return evaluate.model_dump(exclude=set() if evaluate.recenter else {"recenter"})
 
 
 def classifier_key(pipeline: Pipeline) -> Any:

@@ -7,7 +7,7 @@ import pytest
 
 import gpuemd
 from gpuemd import features as f
-from gpuemd.study.spec import Pipeline
+from gpuemd.study.pipeline import Pipeline
 from gpuemd.study.stages.kinds import KINDS
 from gpuemd.study.stages.measured import Waveform
 from gpuemd.study.stages.signals import Signals

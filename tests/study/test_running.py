@@ -63,7 +63,7 @@ def test_a_second_run_computes_only_what_is_missing_or_changed(data, out, monkey
 
     assert all("scores" in t for t in titles(run_here(STUDY.replace("= 5", "= 6"), data, out)))
 
-    monkeypatch.delattr(tasks, "decompose")  # other IMFs are chosen from the stored ones
+    monkeypatch.delattr(tasks.transform, "decompose")  # other IMFs are chosen from the stored ones
     assert len(run_here(STUDY.replace("[2, 3]", "[1, 2]"), data, out)) == 6
 
 

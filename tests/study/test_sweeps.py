@@ -56,7 +56,7 @@ def test_work_is_shared_and_later_values_add_only_their_own(data, out, sifted, m
     assert gpuemd.open_results(out, pipelines="twin")["twin/S1"]["imfs"].shape == (12, 4, 5, 100)
 
     sifted.clear()
-    monkeypatch.delattr(tasks, "open_recording")
+    monkeypatch.delattr(tasks.reading, "open_recording")
     run_here(SWEEP.replace("0.3, 0.1", "0.3, 0.2, 0.1") + twin, data, out)
     assert sum(sifted) == 2 * 12 * 16
 

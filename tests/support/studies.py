@@ -21,7 +21,7 @@ from gpuemd.study.outcome import Outcome
 from gpuemd.study.outlook import prepare
 from gpuemd.study.plan import make_plan
 from gpuemd.study.runner import Ledger
-from gpuemd.study.spec import Study
+from gpuemd.study.spec import as_study
 from gpuemd.study.tasks import Context
 from tests.support.signals import assert_close, eeg_like
 
@@ -79,7 +79,8 @@ def write_subjects(folder, n_subjects=2):
 
 
 def parse(text):
-    return Study.model_validate(tomllib.loads(text))
+    """A study from its text, or from a dict."""
+    return as_study(tomllib.loads(text) if isinstance(text, str) else text)
 
 
 def run_here(text, data, out, backend="cpu", say=lambda text: None):

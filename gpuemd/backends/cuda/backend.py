@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuemd._arrays import Array, library_of, to_cupy
+from gpuemd._arrays import Array, DeviceArray, library_of, to_cupy
 from gpuemd.backends.base import (
     Backend,
     Demodulation,
@@ -39,7 +39,7 @@ class CupyBackend(Backend):
     on_host = False
     is_accelerator = True
 
-    def __init__(self, x: Array = None) -> None:
+    def __init__(self, x: DeviceArray = None) -> None:
         """On the device of `x` if that is a CuPy array, otherwise on the current one."""
         import cupy
 

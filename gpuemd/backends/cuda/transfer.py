@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuemd._arrays import Array
+from gpuemd._arrays import DeviceArray
 from gpuemd.backends.base import Transfers
 
 
@@ -26,7 +26,7 @@ class PinnedTransfers(Transfers):
         memory = self._cupy.cuda.alloc_pinned_memory(max(1, size * np.dtype(dtype).itemsize))
         return np.frombuffer(memory, dtype, size).reshape(shape)
 
-    def upload(self, x: np.ndarray) -> Array:
+    def upload(self, x: np.ndarray) -> DeviceArray:
         # CuPy keeps a pool for each stream. A block from the kernels' pool might still be in use.
         with self._stream:
             on_device = self._cupy.empty(x.shape, x.dtype)
@@ -34,12 +34,12 @@ class PinnedTransfers(Transfers):
         self._sleep_until_done()
         return on_device
 
-    def ready(self, arrays: list[Array]) -> list[Array]:
+    def ready(self, arrays: list[DeviceArray]) -> list[DeviceArray]:
         contiguous = [self._cupy.ascontiguousarray(array) for array in arrays]
         self._stream.wait_event(self._cupy.cuda.get_current_stream().record())
         return contiguous
 
-    def download(self, arrays: list[Array]) -> list[np.ndarray]:
+    def download(self, arrays: list[DeviceArray]) -> list[np.ndarray]:
         on_host = [self.host_array(array.shape, array.dtype) for array in arrays]
         for array, out in zip(arrays, on_host, strict=True):
             array.get(stream=self._stream, out=out, blocking=False)

@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from gpuemd._arrays import Array, device_of, library_of, to_jax, to_numpy
+from gpuemd._arrays import DeviceArray, device_of, library_of, to_jax, to_numpy
 from gpuemd.backends.base import (
     Backend,
     Demodulation,
@@ -45,16 +45,16 @@ class JaxBackend(Backend):
     xp = jnp
     on_host = False
 
-    def __init__(self, x: Array = None) -> None:
+    def __init__(self, x: DeviceArray = None) -> None:
         """On the device of `x` if that is a JAX array, otherwise on the default one."""
         super().__init__()
         self._device = device_of(x if library_of(x) == "jax" else jnp.zeros(0))
         self.is_accelerator = self._device.platform != "cpu"
         self.device = f"{self._device.device_kind} (device {self._device.id})"
 
-    def sift(self, x: Array, floor: np.ndarray, sifting: Sifting) -> Modes:
+    def sift(self, x: DeviceArray, floor: np.ndarray, sifting: Sifting) -> Modes:
         n, arguments = len(x), self.arguments(x, floor, sifting)
-        rule, rows = arguments["rule"], list[Array]()
+        rule, rows = arguments["rule"], list[DeviceArray]()
         n_imfs, n_sifts, converged = no_counts(n)
         while len(rows) < sifting.n_rows and x.shape[-1] >= 5:  # or three extrema have no room
             imf, remainder, *counts = next_imf(**arguments)
@@ -71,9 +71,9 @@ class JaxBackend(Backend):
         imfs, residue = _assemble(rows, remainder, n)
         return Modes(imfs, residue, n_imfs, n_sifts, converged)
 
-    def demodulate(self, x: Array, floor: np.ndarray, how: Demodulation) -> Modes:
+    def demodulate(self, x: DeviceArray, floor: np.ndarray, how: Demodulation) -> Modes:
         limits = x.dtype.type(how.tolerance), np.int32(how.max_iterations)
-        rows, envelopes = list[Array](), list[Array]()
+        rows, envelopes = list[DeviceArray](), list[DeviceArray]()
         n_rows, n_iterations, converged = no_counts(len(x))
         while len(rows) < how.n_rows and x.shape[-1] >= 5:
             function, envelope, *counts = next_function(x, floor.astype(x.dtype), *limits)
@@ -85,10 +85,11 @@ class JaxBackend(Backend):
             x, n_rows, n_iterations = x - function, n_rows + (count > 0), n_iterations + count
             converged &= has_settled
         unused = [jnp.zeros_like(x)] * (how.n_rows - len(rows))
-        functions, magnitudes = jnp.stack(rows + unused), jnp.stack(envelopes + unused)
+        functions: DeviceArray = jnp.stack(rows + unused)
+        magnitudes: DeviceArray = jnp.stack(envelopes + unused)
         return Modes(functions, x.copy(), n_rows, n_iterations, converged, magnitudes)
 
-    def arguments(self, x: Array, floor: np.ndarray, sifting: Sifting) -> dict[str, Any]:
+    def arguments(self, x: DeviceArray, floor: np.ndarray, sifting: Sifting) -> dict[str, Any]:
         """For the first IMF. A batch is padded to a power of two, so as to be compiled seldom."""
         blocks = _in_blocks(sifting.directions).astype(x.dtype)
         least = max(len(x), _FREE_VALUES // (blocks[0].size * x.shape[-1]))
@@ -113,11 +114,11 @@ class JaxBackend(Backend):
 
     def noise(
         self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
-    ) -> Array:
+    ) -> DeviceArray:
         words = (np.array(a, np.uint32) for a in (seed_words(seed), signal, member))
         return noise.draw(*words, shape=shape, dtype=np.dtype(dtype))
 
-    def add_members(self, total: Array, members: Array) -> Array:
+    def add_members(self, total: DeviceArray, members: DeviceArray) -> DeviceArray:
         return _add_members(total, members[..., : total.shape[-2], :])
 
     def capacity(self, sifting: Sifting, n_times: int, dtype: Any) -> int:
@@ -135,7 +136,7 @@ class JaxBackend(Backend):
             fit = fit_on_device(self, sifting, n_times, dtype, 0, free - at_once * scratch)
         return 1 << (min(fit, 2**15).bit_length() - 1)
 
-    def asarray(self, x: Array) -> Array:
+    def asarray(self, x: DeviceArray) -> DeviceArray:
         return to_jax(x, self._device)
 
     @contextmanager
@@ -155,12 +156,14 @@ def _in_blocks(directions: np.ndarray) -> np.ndarray:
 
 
 @partial(jax.jit, static_argnames="n_signals")
-def _assemble(rows: list[Array], remainder: Array, n_signals: int) -> tuple[Array, Array]:
+def _assemble(
+    rows: list[DeviceArray], remainder: DeviceArray, n_signals: int
+) -> tuple[DeviceArray, DeviceArray]:
     """The rows as one array, and both without their padding."""
     both = jnp.stack([*rows, remainder])[:, :n_signals]
     return both[:-1], both[-1]
 
 
 @jax.jit
-def _add_members(total: Array, members: Array) -> Array:
+def _add_members(total: DeviceArray, members: DeviceArray) -> DeviceArray:
     return jax.lax.fori_loop(0, members.shape[-4], lambda i, t: t + members[..., i, :, :, :], total)

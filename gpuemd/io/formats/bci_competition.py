@@ -12,7 +12,8 @@ import numpy as np
 from gpuemd.io.formats import cells
 from gpuemd.io.formats.options import ReadOptions
 from gpuemd.io.formats.variables import as_labels
-from gpuemd.io.recording import Event, Recording, from_array
+from gpuemd.io.recording import Recording, from_array
+from gpuemd.io.source import Event
 
 _VOLTS_PER_COUNT = 1e-7
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuemd._checks import UserError
 from gpuemd.io.formats.cells import is_number
-from gpuemd.io.recording import Event
+from gpuemd.io.source import Event
 
 _ROLES = {
     "time": r"(unix |lsl |elapsed )?(time ?(stamp)?s?|t|secs?|seconds|ms|date ?time|zeit|temps)",

@@ -10,7 +10,8 @@ from pathlib import Path
 from gpuemd._checks import UserError
 from gpuemd.io.formats import cells
 from gpuemd.io.formats.options import ReadOptions
-from gpuemd.io.recording import BadSpan, Event, Recording, marks_bad
+from gpuemd.io.recording import Recording
+from gpuemd.io.source import BadSpan, Event, marks_bad
 
 _TIMES = ("onset", "time", "sample")
 _LABELS = ("trial_type", "label", "event", "description", "type", "value", "marker", "code")

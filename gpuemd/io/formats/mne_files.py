@@ -6,6 +6,7 @@ import re
 import struct
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -16,8 +17,9 @@ from mne.io.constants import FIFF
 
 from gpuemd._checks import UserError
 from gpuemd.io.formats.edf import check_edf
-from gpuemd.io.recording import BadSpan, Event, Recording, from_epochs, marks_bad
+from gpuemd.io.recording import Recording, from_epochs
 from gpuemd.io.sensors import describe_sensors
+from gpuemd.io.source import BadSpan, Event, marks_bad
 
 # Annotations with which MNE and EEGLAB mark a splice.
 _SPLICES = ("EDGE boundary", "boundary")
@@ -34,9 +36,6 @@ def read_with_mne(path: Path) -> Recording:
     _check_whole(path, raw)
     events = _annotated(raw) + _triggered(raw, [i for i, k in enumerate(kinds) if k == "stim"])
 
-    def load(picked: Sequence[int], start: int, stop: int) -> np.ndarray:
-        return raw.get_data([rows[i] for i in picked], start, stop, verbose="error")
-
     companions = [Path(name) for name in raw.filenames if name and not path.samefile(name)]
     splices = {s for s, label in events if label in _SPLICES and 0 < s < raw.n_times}
     return Recording(
@@ -48,7 +47,7 @@ def read_with_mne(path: Path) -> Recording:
         breaks=tuple(sorted(splices)),
         first_sample=int(raw.first_samp),
         bad_spans=_bad_spans(raw),
-        _load=load,
+        _load=partial(_load, raw, rows),
         **_about_channels(raw.info, rows),
     )
 
@@ -75,6 +74,10 @@ def _open(path: Path) -> Any:
         if not isinstance(error.__cause__, UnicodeDecodeError):
             raise
         return mne.io.read_raw(path, preload=preload, encoding="latin1", verbose="error")
+
+
+def _load(raw: Any, rows: list[int], picked: Sequence[int], start: int, stop: int) -> np.ndarray:
+    return raw.get_data([rows[i] for i in picked], start, stop, verbose="error")
 
 
 def _check_whole(path: Path, raw: Any) -> None:

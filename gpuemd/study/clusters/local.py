@@ -6,9 +6,11 @@ import multiprocessing
 import os
 import shutil
 import socket
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from multiprocessing import forkserver, resource_tracker
 from pathlib import Path
@@ -56,7 +58,7 @@ def warm_up() -> None:
     worker.
     """
     multiprocessing.set_forkserver_preload(["gpuemd.study.clusters.preload"])
-    with uninterrupted():
+    with uninterrupted(), _leaving_the_caller_alone():
         resource_tracker.ensure_running()  # first, since it would undo the next line
         with children_ignore_ctrl_c():
             forkserver.ensure_running()
@@ -74,6 +76,7 @@ def local_pool(
     """A worker for each core, and with `use_gpus` one more for each of `gpus`."""
     warm_up()
     with SteadyStack() as stack:
+        stack.enter_context(_leaving_the_caller_alone())
         scratch = stack.enter_context(_scratch_folder())
         options = {
             "nthreads": 1,
@@ -94,6 +97,23 @@ def local_pool(
         cores = max(1, round(usable_cores() / len(gpus[:n_workers])))
         devices = Devices(cores, are_required, scratch, owners.last_words, owners.close)
         yield pool._replace(devices=devices, upkeep=owners.replace_the_dead)
+
+
+@contextmanager
+def _leaving_the_caller_alone() -> Iterator[None]:
+    """Keeps new processes from running the caller's script, and Dask from changing its environment.
+
+    multiprocessing imports the main module again in each child, unless that is named "__main__".
+    """
+    main, environment = sys.modules["__main__"], dict(os.environ)
+    before, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        main.__spec__ = before
+        for name in os.environ.keys() - environment.keys():
+            del os.environ[name]
+        os.environ.update(environment)
 
 
 @contextmanager

@@ -8,7 +8,6 @@ import time
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -60,7 +59,7 @@ class Sifted(NamedTuple):
         """The results, mapped into memory, so that a task reads only its own trials."""
         content = np.memmap(self.file, mode="r")
         for places in self.places:
-            arrays = {
+            arrays: dict[str, Any] = {
                 name: np.ndarray(shape, dtype, content, offset)
                 for name, (offset, dtype, shape) in places.items()
             }
@@ -116,7 +115,7 @@ def _sift(
 
 
 def _arrays_of(result: Decomposition) -> dict[str, Array]:
-    arrays = {f.name: getattr(result, f.name) for f in fields(result) if f.name != "backend"}
+    arrays = result._arrays()
     xp = namespace(result.imfs)
     return arrays | {n: xp.moveaxis(arrays[n], -2, 0) for n in _BY_IMF if n in arrays}
 

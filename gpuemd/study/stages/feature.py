@@ -23,6 +23,21 @@ class Feature(Table):
     def named_imfs(self) -> list[int]:
         return []
 
+    @property
+    def name(self) -> str:
+        """Of its array in the store."""
+        return self.kind
+
+    @property
+    def learns(self) -> bool:
+        """Whether its transformers are worth fitting even if there is no classifier."""
+        return False
+
+    @property
+    def is_table(self) -> bool:
+        """Whether its transformers take each trial's values as one row, and standardise them."""
+        return False
+
     def identity(self) -> Any:
         """What `measure` depends on, so that pipelines which agree in it share the result."""
         return self.model_dump(exclude=set(self.fitting_keys))
@@ -32,5 +47,5 @@ class Feature(Table):
         """With the trial as its first axis."""
 
     @abstractmethod
-    def transformers(self) -> list[Any]:
+    def transformers(self, seed: int = 0) -> list[Any]:
         """Estimators, to be fitted within each split."""

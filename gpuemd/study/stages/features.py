@@ -8,6 +8,8 @@ import numpy as np
 import xarray as xr
 from pydantic import Discriminator, Field, RootModel, Tag, model_validator
 
+from gpuemd.study.own.code import is_own
+from gpuemd.study.own.stages import OwnFeature
 from gpuemd.study.stages.measured import Measured, Waveform
 from gpuemd.study.stages.signals import Signals
 from gpuemd.study.stages.spatial import Csp, Tangent
@@ -15,6 +17,8 @@ from gpuemd.study.stages.spatial import Csp, Tangent
 
 def _family(table: Any) -> str:
     """Brackets keep these tags out of error messages."""
+    if isinstance(table, OwnFeature) or is_own(table):
+        return "[own]"
     kind = str(table.get("kind") if isinstance(table, dict) else getattr(table, "kind", ""))
     if kind.endswith("csp"):
         return "[csp]"
@@ -25,7 +29,8 @@ _AnyFeature = Annotated[
     Annotated[Csp, Tag("[csp]")]
     | Annotated[Tangent, Tag("[tangent_space]")]
     | Annotated[Waveform, Tag("[waveform]")]
-    | Annotated[Measured, Tag("[measured]")],
+    | Annotated[Measured, Tag("[measured]")]
+    | Annotated[OwnFeature, Tag("[own]")],
     Discriminator(_family),
 ]
 
@@ -34,7 +39,7 @@ class Features(RootModel[Annotated[list[_AnyFeature], Field(min_length=1)]]):
     @model_validator(mode="before")
     @classmethod
     def _one_or_many(cls, tables: Any) -> Any:
-        return [tables] if isinstance(tables, dict) else tables
+        return [tables] if isinstance(tables, dict) or is_own(tables) else tables
 
     @property
     def lone_csp(self) -> Csp | None:
@@ -43,7 +48,7 @@ class Features(RootModel[Annotated[list[_AnyFeature], Field(min_length=1)]]):
 
     @property
     def learn(self) -> bool:
-        return any(isinstance(feature, Csp | Tangent) for feature in self.root)
+        return any(feature.learns for feature in self.root)
 
     @property
     def named_imfs(self) -> list[int]:
@@ -66,24 +71,24 @@ class Features(RootModel[Annotated[list[_AnyFeature], Field(min_length=1)]]):
             found[name] = array.rename(renamed)
         return found
 
-    def prepare(self, measured: xr.Dataset) -> tuple[np.ndarray, list[Any]]:
+    def prepare(self, measured: xr.Dataset, seed: int = 0) -> tuple[np.ndarray, list[Any]]:
         """An array with a row for each trial, and the transformers that make vectors of it."""
         from gpuemd.decoding.joining import UnitSpread, side_by_side
 
         arrays, steps = [], []
         for name, feature in zip(self._names(), self.root, strict=True):
-            values, is_table = measured[name].to_numpy(), isinstance(feature, Measured)
+            values, is_table = measured[name].to_numpy(), feature.is_table
             arrays.append(values.reshape(len(values), -1) if is_table else values)
             # Sets in unlike units get equal weight. A measured one is standardised already.
             balance = [UnitSpread()] if len(self.root) > 1 and not is_table else []
-            steps.append(feature.transformers() + balance)
+            steps.append(feature.transformers(seed) + balance)
         if len(arrays) == 1:
             return arrays[0], steps[0]
         joined = side_by_side([(a.shape[1:], own) for a, own in zip(arrays, steps, strict=True)])
         return np.hstack([a.reshape(len(a), -1) for a in arrays]), [joined]
 
     def _names(self) -> list[str]:
-        kinds = ["covariance" if isinstance(f, Csp | Tangent) else f.kind for f in self.root]
+        kinds = [feature.name for feature in self.root]
         return [
             f"{kind}_{n + 1}" if (n := kinds[:i].count(kind)) else kind
             for i, kind in enumerate(kinds)

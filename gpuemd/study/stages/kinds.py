@@ -1,7 +1,12 @@
-"""The functions of `gpuemd.features` by name, with labelled results."""
+"""The kinds of features in a study file, with labelled results.
+
+Most follow from the declaration of their function, through `_as_declared`. The rest are written out
+here, since a study gives them other arguments or another meaning than the function has.
+"""
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +15,7 @@ import xarray as xr
 
 from gpuemd import features as f
 from gpuemd._checks import check_option
-from gpuemd.features._common import Band, Bands, bin_centres
+from gpuemd.features._common import DECLARED, Band, Bands, Declared, bin_centres
 from gpuemd.study.stages import event_related
 from gpuemd.study.stages.signals import Signals
 
@@ -47,22 +52,49 @@ def _by_frequency(s: Signals, spectrum: Any, axes: str, **labels: Any) -> xr.Dat
     return _array(s, spectrum.values, axes, frequency=spectrum.frequencies, **labels)
 
 
+def _as_declared(declared: Declared) -> Callable[..., xr.DataArray]:
+    """A study's form of a feature. The names of the function's first parameters say what it gets.
+
+    `imfs` gets the IMFs, and `x` their sum. `a` and `b` get pairs of channels, and `z` these pairs
+    as complex signals. Those are summed too, unless the feature needs or keeps an axis of IMFs.
+    """
+    function, axes = declared.function, declared.axes
+    parameters = inspect.signature(function).parameters
+    first = next(iter(parameters))
+    keeps_imfs = first == "imfs" or "imf" in axes.split() or (first != "x" and declared.n_axes > 1)
+
+    def measure(s: Signals, pairs: Pairs = None, **options: Any) -> xr.DataArray:
+        labels, arrays = dict[str, Any](), [s.imfs]
+        if first in ("a", "z"):
+            a, b, labels["pair"] = _paired(s, pairs)
+            arrays = [a, b] if first == "a" else [a + 1j * b]
+        if "band" in axes.split():
+            if not options.get("bands"):
+                raise ValueError("features: this kind needs bands")
+            labels["band"] = options["bands"]
+        rate = {"sfreq": s.sfreq} if "sfreq" in parameters else {}
+        found = function(*(x if keeps_imfs else x.sum(axis=2) for x in arrays), **rate, **options)
+        label = _by_frequency if hasattr(found, "frequencies") else _array
+        return label(s, found, axes, **labels)
+
+    own = inspect.signature(measure).parameters
+    keys = [
+        p.replace(kind=p.KEYWORD_ONLY, default=p.empty if name == "bands" else p.default)
+        for name, p in (*parameters.items(), *([("pairs", own["pairs"])] * (first in ("a", "z"))))
+        if name not in (first, "b", "sfreq", "axis")
+    ]
+    measure.__signature__ = inspect.Signature([own["s"], *keys])  # type: ignore[attr-defined]
+    return measure
+
+
+KINDS |= {name: _as_declared(declared) for name, declared in DECLARED.items()}
+
+
 @_kind
 def instantaneous(s: Signals, quantity: str = "frequency", method: str = "hilbert") -> xr.DataArray:
     check_option("quantity", quantity, ("amplitude", "phase", "frequency"))
     values = getattr(f.instantaneous(s.imfs, s.sfreq, method), quantity)
     return _array(s, values, "channel imf time")
-
-
-@_kind
-def hilbert_spectrum(s: Signals, **options: Any) -> xr.DataArray:
-    spectrum = f.hilbert_spectrum(s.imfs, s.sfreq, **options)
-    return _by_frequency(s, spectrum, "channel frequency time")
-
-
-@_kind
-def marginal_spectrum(s: Signals, **options: Any) -> xr.DataArray:
-    return _by_frequency(s, f.marginal_spectrum(s.imfs, s.sfreq, **options), "channel frequency")
 
 
 @_kind
@@ -72,22 +104,11 @@ def spectrum_kurtosis(s: Signals, **options: Any) -> xr.DataArray:
 
 
 @_kind
-def power_spectrum(s: Signals, window: str = "hann") -> xr.DataArray:
-    return _by_frequency(s, f.power_spectrum(s.imfs, s.sfreq, window), "channel imf frequency")
-
-
-@_kind
 def band_power(
     s: Signals, bands: Bands, relative: bool = False, per_imf: bool = False
 ) -> xr.DataArray:
     x, axes = (s.imfs, "channel imf band") if per_imf else (s.summed(), "channel band")
     return _array(s, f.band_power(x, s.sfreq, bands, relative), axes, band=bands)
-
-
-@_kind
-def normalized_log_spectrum(s: Signals, band: Band, resolution: float = 1.0) -> xr.DataArray:
-    spectrum = f.normalized_log_spectrum(s.summed(), s.sfreq, band, resolution)
-    return _by_frequency(s, spectrum, "channel frequency")
 
 
 @_kind
@@ -116,26 +137,6 @@ def ersp(s: Signals, baseline: Band, transform: str = "hilbert") -> xr.DataArray
 
 
 @_kind
-def phase_locking_value(s: Signals, pairs: Pairs = None) -> xr.DataArray:
-    a, b, names = _paired(s, pairs)
-    return _array(s, f.phase_locking_value(a, b), "pair imf", pair=names)
-
-
-@_kind
-def synchrony(s: Signals, bands: Bands, pairs: Pairs = None, **options: Any) -> xr.DataArray:
-    a, b, names = _paired(s, pairs)
-    values = f.band_synchrony(a, b, s.sfreq, bands, **options)
-    return _array(s, values, "pair band", pair=names, band=bands)
-
-
-@_kind
-def synchrony_spectrogram(s: Signals, pairs: Pairs = None, **options: Any) -> xr.DataArray:
-    a, b, names = _paired(s, pairs)
-    spectrum = f.synchrony_spectrogram(a, b, s.sfreq, **options)
-    return _by_frequency(s, spectrum, "pair frequency time", pair=names)
-
-
-@_kind
 def asymmetry(
     s: Signals, bands: Bands | None = None, pairs: Pairs = None, **options: Any
 ) -> xr.DataArray:
@@ -148,32 +149,9 @@ def asymmetry(
 
 
 @_kind
-def periodogram_asymmetry(s: Signals, bands: Bands, pairs: Pairs = None) -> xr.DataArray:
-    a, b, names = _paired(s, pairs)
-    values = f.periodogram_asymmetry(a.sum(axis=2), b.sum(axis=2), s.sfreq, bands)
-    return _array(s, values, "pair band", pair=names, band=bands)
-
-
-@_kind
-def synchrony_matrix(s: Signals, bands: Bands, **options: Any) -> xr.DataArray:
-    values = f.synchrony_matrix(s.imfs, s.sfreq, bands, **options)
-    return _array(s, values, "band channel other_channel", band=bands)
-
-
-@_kind
-def asymmetry_matrix(s: Signals, bands: Bands, **options: Any) -> xr.DataArray:
-    values = f.asymmetry_matrix(s.imfs, s.sfreq, bands, **options)
-    return _array(s, values, "band channel other_channel", band=bands)
-
-
-@_kind
 def s_estimator(s: Signals, bands: Bands, **options: Any) -> xr.DataArray:
-    return _array(s, f.s_estimator(synchrony_matrix(s, bands, **options).data), "band", band=bands)
-
-
-@_kind
-def channel_correlation(s: Signals) -> xr.DataArray:
-    return _array(s, f.channel_correlation(s.summed()), "channel other_channel")
+    matrices = f.synchrony_matrix(s.imfs, s.sfreq, bands, **options)
+    return _array(s, f.s_estimator(matrices), "band", band=bands)
 
 
 @_kind
@@ -185,30 +163,8 @@ def band_correlation(s: Signals, bands: Bands, pairs: Pairs = None) -> xr.DataAr
 
 
 @_kind
-def intrinsic_correlation(s: Signals) -> xr.DataArray:
-    return _array(s, f.intrinsic_correlation(s.imfs), "channel imf other_channel other_imf")
-
-
-@_kind
-def multiscale_entropy(s: Signals, order: int = 2, tolerance: float = 0.15) -> xr.DataArray:
-    return _array(s, f.multiscale_entropy(s.imfs, order, tolerance), "imf")
-
-
-@_kind
 def least_squares_weights(s: Signals, target: str) -> xr.DataArray:
     """Of each channel's IMFs, toward the sum of those of the channel `target`."""
     wanted = s.summed()[:, s.find([target])]
     weights = f.least_squares_weights(s.imfs, np.zeros_like(s.summed()), wanted).weights
     return _array(s, weights[..., :-1], "channel imf")
-
-
-@_kind
-def noncircularity(s: Signals, pairs: Pairs = None) -> xr.DataArray:
-    a, b, names = _paired(s, pairs)
-    return _array(s, f.noncircularity((a + 1j * b).sum(axis=2)), "pair", pair=names)
-
-
-@_kind
-def power_difference(s: Signals, pairs: Pairs = None) -> xr.DataArray:
-    a, b, names = _paired(s, pairs)
-    return _array(s, f.power_difference((a + 1j * b).sum(axis=2)), "pair", pair=names)

@@ -31,6 +31,10 @@ class Measured(Feature):
     def options(self) -> dict[str, Any]:
         return self.model_extra or {}
 
+    @property
+    def is_table(self) -> bool:
+        return True
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         check_option("kind", self.kind, [*_OTHER_KINDS, *KINDS])
@@ -46,13 +50,17 @@ class Measured(Feature):
         except TypeError as error:
             raise ValueError(f"features: {error}") from None
 
-    def transformers(self) -> list[Any]:
-        from sklearn.decomposition import PCA
-        from sklearn.impute import SimpleImputer
-        from sklearn.preprocessing import StandardScaler
+    def transformers(self, seed: int = 0) -> list[Any]:
+        return standardising(self.n_components)
 
-        fewer = [PCA(self.n_components, svd_solver="full")] if self.n_components else []
-        return [SimpleImputer(keep_empty_features=True), *fewer, StandardScaler()]
+
+def standardising(n_components: int | None = None) -> list[Any]:
+    from sklearn.decomposition import PCA
+    from sklearn.impute import SimpleImputer
+    from sklearn.preprocessing import StandardScaler
+
+    fewer = [PCA(n_components, svd_solver="full")] if n_components else []
+    return [SimpleImputer(keep_empty_features=True), *fewer, StandardScaler()]
 
 
 class Waveform(Feature):
@@ -79,7 +87,7 @@ class Waveform(Feature):
         labels = {"channel": np.array(signals.channels, object), "bin": binned(signals.times)}
         return xr.DataArray(binned(x), labels, ["trial", *labels])
 
-    def transformers(self) -> list[Any]:
+    def transformers(self, seed: int = 0) -> list[Any]:
         from gpuemd.decoding.waveform import WaveformVectors
 
         return [WaveformVectors(self.shrinkage)]

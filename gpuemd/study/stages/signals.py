@@ -61,8 +61,8 @@ class Bandpass(Table):
     def edge(self) -> float:
         """For how many seconds the filter rings at the ends of a trial, roughly.
 
-        Past that, the power of filtered white noise is within 10 % of its true level. This was
-        checked for the default Butterworth filter only, and a higher order rings for longer.
+        Past that, the power of filtered white noise is within about 10 % of its true level. This
+        was checked for Butterworth filters of order 2 to 12, and not for the other kinds.
         """
         low, width = self.band[0], self.band[1] - self.band[0]
         # The low cut-off rings for half of its period in a wide band, and longer in a narrow one.

@@ -18,7 +18,17 @@ def _labelled(values: np.ndarray, **axes: list[Any]) -> xr.DataArray:
     return xr.DataArray(values, labels, ["trial", *axes])
 
 
-class Csp(Feature):
+class _OfCovariance(Feature):
+    @property
+    def name(self) -> str:
+        return "covariance"
+
+    @property
+    def learns(self) -> bool:
+        return True
+
+
+class Csp(_OfCovariance):
     kind: Literal["csp", "ccsp", "acsp", "accsp", "sut_ccsp"]
     n_pairs: PositiveInt = 2
     shrinkage: float = Field(0, ge=0, le=1)
@@ -44,7 +54,7 @@ class Csp(Feature):
         blocks = cross_covariances(x)
         return _labelled(blocks, source=names, imf=rows, other_source=names, other_imf=rows)
 
-    def transformers(self) -> list[Any]:
+    def transformers(self, seed: int = 0) -> list[Any]:
         from gpuemd import decoding
 
         estimator = getattr(decoding, self.kind.replace("_", "").upper())
@@ -66,7 +76,7 @@ class Csp(Feature):
         return x, names
 
 
-class Tangent(Feature):
+class Tangent(_OfCovariance):
     kind: Literal["tangent_space"]
     blocks: list[list[PositiveInt]] | None = Field(None, min_length=1)
     band: tuple[float, float] | None = None
@@ -88,7 +98,7 @@ class Tangent(Feature):
         names = signals.channels
         return _labelled(matrices, block=blocks, source=names, other_source=names)
 
-    def transformers(self) -> list[Any]:
+    def transformers(self, seed: int = 0) -> list[Any]:
         from gpuemd.decoding.tangent import TangentVectors
 
         return [TangentVectors(self.shrinkage)]

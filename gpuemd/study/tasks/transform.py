@@ -1,95 +1,33 @@
-"""What workers do. A task reads its input and writes its units itself: no array is sent."""
+"""From trials to IMFs, their measures, and the features that need no labels."""
 
 from __future__ import annotations
 
 import itertools
 import math
 import time
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gpuemd import backends
 from gpuemd._channels import find_channels
-from gpuemd._checks import UserError
 from gpuemd.decompose.catalogue import signal_indices
 from gpuemd.decompose.ensemble import IndependentMembers
 from gpuemd.decompose.method import Method
 from gpuemd.decompose.result import Decomposition
 from gpuemd.decompose.run import decompose
-from gpuemd.io.trials import load_cuts
 from gpuemd.store.folder import Store
-from gpuemd.store.joining import Piece, join
 from gpuemd.store.names import Unit, identify
-from gpuemd.store.reading import Reader, read_unit, require_unit
+from gpuemd.store.reading import read_unit
 from gpuemd.store.writing import write_unit
 from gpuemd.study import arguments, datasets
-from gpuemd.study.spec import Data, Pipeline
-from gpuemd.study.stages import event_related
-from gpuemd.study.stages.scoring import Evaluate
+from gpuemd.study.pipeline import Pipeline
 from gpuemd.study.stages.signals import Bandpass, Signals
-from gpuemd.study.survey import Part, open_recording, stamp
-
-if TYPE_CHECKING:
-    from gpuemd.decoding.evaluation import Folds, Split
-
-
-class Context(NamedTuple):
-    store: Store
-    backend: str
-    n_threads: int
-
-
-@dataclass
-class Task(ABC):
-    title: str
-    needs: list[Unit]
-
-    @abstractmethod
-    def makes(self) -> Iterator[Unit]: ...
-
-    @abstractmethod
-    def run(self, context: Context) -> None: ...
-
-    @property
-    def batch_key(self) -> str:
-        """Shared by tasks that can be sifted as one batch; empty if there are none."""
-        return ""
-
-    @property
-    def n_samples(self) -> int:
-        """What it sifts, ensemble members included."""
-        return 0
-
-
-@dataclass
-class ReadTask(Task):
-    """Files to trials."""
-
-    part: Part
-    data: Data
-    channels: list[str]
-    unit: Unit
-
-    def makes(self) -> Iterator[Unit]:
-        yield self.unit
-
-    def run(self, context: Context) -> None:
-        blocks, onsets = [], []
-        for source, pairs in itertools.groupby(self.part.cuts, key=lambda pair: pair[0]):
-            recording, cuts = open_recording(source, self.data), [cut for _, cut in pairs]
-            blocks.append(load_cuts(recording, cuts, self.data))
-            onsets += [cut.start / recording.sfreq for cut in cuts]
-            if stamp(recording) != source.stamp:
-                raise UserError(f"{source.path} changed during the run")
-        write_unit(
-            context.store, self.unit, datasets.of_trials(blocks, self.part, onsets, self.channels)
-        )
+from gpuemd.study.tasks.base import Context, Task
 
 
 @dataclass
@@ -109,8 +47,6 @@ class Outputs:
 
 @dataclass
 class TransformTask(Task):
-    """Trials to IMFs, measures and whatever of the features needs no labels."""
-
     shape: tuple[int, int, int]
     channels: list[str] | None
     bandpass: Bandpass | None
@@ -229,64 +165,3 @@ def _signals(trials: xr.Dataset, modes: xr.Dataset | None) -> Signals:
     rows, channels = list(range(1, imfs.shape[2] + 1)), trials["channel"].data.tolist()
     imfs = imfs.astype(float, copy=False)
     return Signals(imfs, rows, trials.sfreq, trials["time"].data, channels)
-
-
-@dataclass
-class PoolTask(Task):
-    """Gives the ERD of all parts of a subject one divisor, the baseline of all its trials."""
-
-    units: list[Unit]
-
-    def makes(self) -> Iterator[Unit]:
-        return iter(self.units)
-
-    def run(self, context: Context) -> None:
-        parts = [join([Piece.of(require_unit(context.store, u), Reader())], {}) for u in self.needs]
-        names = [name for name, array in parts[0].items() if event_related.DIVISOR in array.attrs]
-        divisors = {name: event_related.pooled_divisor([p[name] for p in parts]) for name in names}
-        for source, unit in zip(self.needs, self.units, strict=True):
-            part = read_unit(context.store, source)
-            pooled = {
-                name: event_related.with_divisor(part[name], d) for name, d in divisors.items()
-            }
-            write_unit(context.store, unit, datasets.of_features(part, part.assign(pooled)))
-
-
-@dataclass
-class ScoreTask(Task):
-    """A subject's features to predictions, everything being fitted inside each split."""
-
-    pipeline: Pipeline
-    evaluate: Evaluate
-    unit: Unit
-    groups: np.ndarray  # for each trial; a group stays on one side of every split
-
-    def makes(self) -> Iterator[Unit]:
-        yield self.unit
-
-    def run(self, context: Context) -> None:
-        parts = [read_unit(context.store, unit) for unit in self.needs]
-        measured = xr.concat(parts, "trial", join="outer", fill_value=0, data_vars="minimal")
-        classes, y = np.unique(measured["label"].data.astype(object), return_inverse=True)
-        epochs, runs = measured["epoch"].data, measured["file"].data.astype(object)
-        y = self.evaluate.labels(y, epochs, self.groups)
-        splits = self.evaluate.splits(y, self.groups, runs, len(set(epochs)))
-        folds = self._predict(measured, y, splits)
-        scores = datasets.of_scores(measured, classes, y, self.groups, splits, folds)
-        kept = datasets.brief("scores", scores) if self.pipeline.scores_only else scores
-        write_unit(context.store, self.unit, kept)
-
-    def _predict(self, measured: xr.Dataset, y: np.ndarray, splits: list[Split]) -> Folds:
-        from gpuemd.decoding.evaluation import cross_predict
-
-        pipeline, select = self.pipeline, self.pipeline.select
-        assert pipeline.features
-        x, steps = pipeline.features.prepare(measured)
-        if select and select.searches and (csp := pipeline.features.lone_csp):
-            search = select.searcher(csp.n_pairs, splits)
-            if select.kind == "optimistic_search":  # the one step that sees the test trials
-                x = search.fit_transform(x, y)
-            else:
-                steps = [search, *steps]
-        classifier = pipeline.classifier and pipeline.classifier.make()
-        return cross_predict(steps, classifier, x, y, splits)

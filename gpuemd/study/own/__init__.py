@@ -1,0 +1,1 @@
+"""Stages of a user's own: estimators and feature functions, as objects or by `import`."""

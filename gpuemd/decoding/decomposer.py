@@ -56,7 +56,7 @@ class Decomposer(TrialTransformer):
         self.method = method
         self.imfs = imfs
         self.combine = combine
-        self.options = {**(options or {}), **arguments} if arguments else options
+        self.options = _with(options, arguments)
         self.backend = backend
         self.n_threads = n_threads
 
@@ -71,11 +71,11 @@ class Decomposer(TrialTransformer):
         own = super().get_params(deep=False)
         for name in own.keys() & params.keys():
             setattr(self, name, params.pop(name))
-        if params:
+        if params and (defaults := self._defaults()):
             with_defaults(self.method, params)  # which names an argument that it does not have
-            given, defaults = self.options or {}, self._defaults()
-            changed = {k: v for k, v in params.items() if k in given or v is not defaults[k]}
-            self.options = given | changed if changed else self.options
+            given = self.options or {}
+            params = {k: v for k, v in params.items() if k in given or v is not defaults[k]}
+        self.options = _with(self.options, params)
         return self
 
     def _defaults(self) -> dict[str, Any]:
@@ -108,3 +108,9 @@ class Decomposer(TrialTransformer):
 
     def _joins_channels(self) -> bool:
         return self.method in METHODS and METHODS[self.method][1].takes == "channels"
+
+
+def _with(options: Any, arguments: dict[str, Any]) -> Any:
+    """By scikit-learn's rules a parameter is kept as it is, and a wrong one fails only in `fit`."""
+    is_table = options is None or isinstance(options, dict)
+    return (options or {}) | arguments if arguments and is_table else options

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from gpuemd import report as report
     from gpuemd.io.reading import read
     from gpuemd.io.recording import Recording
-    from gpuemd.io.trials import Trials
+    from gpuemd.io.trial_set import Trials
     from gpuemd.store.results import open_results
     from gpuemd.study.api import StudyResults, run_study
 
@@ -51,7 +51,7 @@ _LAZY = {
     "read": "io.reading",
     "Recording": "io.recording",
     "open_results": "store.results",
-    "Trials": "io.trials",
+    "Trials": "io.trial_set",
     "run_study": "study.api",
     "StudyResults": "study.api",
 }

@@ -66,9 +66,9 @@ def has_unequal_items(x: Any) -> bool:
     """Whether `x` is a list of signals that do not make one array."""
     if type(x) not in (list, tuple) or not x or np.isscalar(x[0]):
         return False
-    if any(_is_mne(item) or hasattr(item, "_with_origin") for item in x):
+    if any(_is_mne(item) or _is_a(item, "gpuemd.io.trial_set", "Trials") for item in x):
         return True
-    return len({item.shape if hasattr(item, "shape") else np.shape(item) for item in x}) > 1
+    return len(set(map(np.shape, x))) > 1
 
 
 def _is_mne(x: Any) -> bool:

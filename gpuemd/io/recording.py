@@ -19,7 +19,8 @@ from gpuemd._table import reporting
 from gpuemd.io.sensors import pick_sensors, unit_codes
 from gpuemd.io.source import Event, Load, Source
 from gpuemd.io.to_mne import info_of, raw_of
-from gpuemd.io.trials import Trials, TrialSpec, find_cuts, load_cuts
+from gpuemd.io.trial_set import Trials
+from gpuemd.io.trials import TrialSpec, find_cuts, load_cuts
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,18 +7,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from gpuemd._channels import Channels
 from gpuemd._checks import UserError, list_some
-from gpuemd._origin import Origin
 from gpuemd._table import Table
-from gpuemd.io.sensors import unit_codes
 from gpuemd.io.source import Source
-from gpuemd.io.to_mne import info_of, trials_as_epochs
+from gpuemd.io.trial_set import Trials
 
 # Filters see this much of the recording on either side of a trial, so its ends are not theirs.
 _MARGIN_SECONDS = 2.0
@@ -62,53 +59,6 @@ class Cuts(NamedTuple):
     left_out: list[str]  # why, for each event that gave no trial
     n_rejected: int  # by amplitude
     about_bad_spans: str = ""  # what was done about annotations that mark data as bad
-
-
-class _TrialArrays(NamedTuple):
-    data: np.ndarray  # (trial, channel, time)
-    labels: np.ndarray
-    times: np.ndarray  # seconds from the event, or from the start of a segment
-    sfreq: float
-
-
-class Trials(_TrialArrays):
-    """Trials of one length, as `Recording.trials` cuts them. Every method takes them directly.
-
-    Attributes
-    ----------
-    data : array, shape (trial, channel, time)
-    labels : array of str, one for each trial
-    times : array
-        Seconds from the event, or from the start of a segment.
-    sfreq : float
-        Samples per second.
-    channels : list of str
-        The names of the channels.
-    """
-
-    # These are no fields of the tuple, which unpacks into the four values above.
-    _about: tuple[Channels, dict[str, Any], list[int]] | None = None
-
-    @property
-    def channels(self) -> list[str]:
-        return list(self._described.names)
-
-    @property
-    def _described(self) -> Channels:
-        return (
-            self._about[0] if self._about else Channels(list(map(str, range(self.data.shape[1]))))
-        )
-
-    def _with_origin(self, rows: list[int]) -> tuple[np.ndarray, Origin]:
-        units = unit_codes(self._about[1] if self._about else {})
-        about = self.channels, units, self.sfreq, self.times, list(self.labels)
-        is_whole = rows == list(range(self.data.shape[1]))
-        return self.data if is_whole else self.data[:, rows], Origin.of_channels(self, rows, *about)
-
-    def _to_mne(self) -> Any:
-        _, sensors, samples = self._about or (None, {}, len(self.times) * np.arange(len(self.data)))
-        info = info_of(self._described, sensors, self.sfreq)
-        return trials_as_epochs(self.data, info, self.labels, self.times[0], samples)
 
 
 class _Span(NamedTuple):

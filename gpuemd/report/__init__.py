@@ -3,7 +3,19 @@
 from __future__ import annotations
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from gpuemd.report.plots import (
+        plot_asymmetry,
+        plot_erd,
+        plot_hilbert_spectrum,
+        plot_imf_spectra,
+        plot_imfs,
+        plot_patterns,
+        plot_synchrony,
+    )
+    from gpuemd.report.score_plots import plot_accuracy, plot_sweep
 
 __all__ = [
     "plot_accuracy",

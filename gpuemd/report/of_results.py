@@ -52,7 +52,9 @@ def _mean(values: Any, n_kept: int) -> tuple[np.ndarray, str]:
     return rows.mean(axis=0), f"Mean of {len(rows)} signals" * (len(rows) > 1)
 
 
-def imfs(result: Decomposition, sfreq: float | None = None, start: float | None = None) -> Drawing:
+def for_imfs(
+    result: Decomposition, sfreq: float | None = None, start: float | None = None
+) -> Drawing:
     n_signals = result.residue.size // result.residue.shape[-1]
     while result.residue.ndim > 1:
         result = result[0]
@@ -64,7 +66,7 @@ def imfs(result: Decomposition, sfreq: float | None = None, start: float | None 
     return {"imfs": result.imfs, "residue": result.residue, **clock}, ", ".join(words)
 
 
-def imf_spectra(result: Decomposition, sfreq: float | None = None) -> Drawing:
+def for_imf_spectra(result: Decomposition, sfreq: float | None = None) -> Drawing:
     values = to_numpy(result.imfs)
     values = np.stack([values.real, values.imag]) if np.iscomplexobj(values) else values
     n_signals = np.prod(values.shape[:-2], dtype=int)
@@ -72,7 +74,7 @@ def imf_spectra(result: Decomposition, sfreq: float | None = None) -> Drawing:
     return {"imfs": values, "sfreq": sfreq or rate_of(result)}, title
 
 
-def hilbert_spectrum(
+def for_hilbert_spectrum(
     result: Decomposition, sfreq: float | None = None, start: float | None = None, **options: Any
 ) -> Drawing:
     clock, values = _clock(result, sfreq, start), to_numpy(result.imfs)
@@ -84,7 +86,7 @@ def hilbert_spectrum(
     return {"spectrum": total, **clock}, f"Mean of {len(signals)} signals" * (len(signals) > 1)
 
 
-def erd(
+def for_erd(
     result: Decomposition, baseline: tuple[float, float] | None = None, unit: str = "%"
 ) -> Drawing:
     if baseline is None:
@@ -101,7 +103,7 @@ def erd(
     }, title
 
 
-def synchrony(
+def for_synchrony(
     result: Decomposition, sfreq: float | None = None, start: float | None = None, **options: Any
 ) -> Drawing:
     clock = _clock(result, sfreq, start)
@@ -110,6 +112,6 @@ def synchrony(
     return {"spectrogram": spectrum._replace(values=values), **clock}, title
 
 
-def asymmetry(result: Decomposition, resolution: float = 1.0, **options: Any) -> Drawing:
+def for_asymmetry(result: Decomposition, resolution: float = 1.0, **options: Any) -> Drawing:
     ratios, title = _mean(features.asymmetry(result, resolution=resolution, **options), 1)
     return {"ratios": ratios, "resolution": resolution}, title

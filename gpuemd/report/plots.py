@@ -16,9 +16,16 @@ from gpuemd import features
 from gpuemd._arrays import as_array, to_numpy
 from gpuemd._channels import channel_key
 from gpuemd._inputs import as_time_series, time_coordinate
-from gpuemd.report import of_results
 from gpuemd.report.figure import new_axes, new_figure, styled
-from gpuemd.report.of_results import or_result
+from gpuemd.report.of_results import (
+    for_asymmetry,
+    for_erd,
+    for_hilbert_spectrum,
+    for_imf_spectra,
+    for_imfs,
+    for_synchrony,
+    or_result,
+)
 
 
 def _host(x: Any, axes: str) -> np.ndarray:
@@ -34,7 +41,7 @@ def _times(x: Any, n_times: int, sfreq: float, start: float) -> np.ndarray:
     return start + np.arange(n_times) / sfreq if own is None or start else own
 
 
-@or_result(of_results.imfs)
+@or_result(for_imfs)
 @styled
 def plot_imfs(imfs: Any, sfreq: float, residue: Any = None, *, start: float = 0.0) -> Figure:
     """One channel's IMFs (imf, time), stacked under their sum, each on its own scale."""
@@ -56,7 +63,7 @@ def plot_imfs(imfs: Any, sfreq: float, residue: Any = None, *, start: float = 0.
     return figure
 
 
-@or_result(of_results.imf_spectra)
+@or_result(for_imf_spectra)
 @styled
 def plot_imf_spectra(imfs: Any, sfreq: float) -> Figure:
     """The power spectrum of each IMF of `imfs` (..., imf, time), averaged over the leading axes."""
@@ -91,7 +98,7 @@ def _over_time(spectrum: Any, sfreq: float, start: float) -> tuple[np.ndarray, A
     return values, frequencies, _times(spectrum, values.shape[1], sfreq, start)
 
 
-@or_result(of_results.hilbert_spectrum)
+@or_result(for_hilbert_spectrum)
 @styled
 def plot_hilbert_spectrum(spectrum: Any, sfreq: float, *, start: float = 0.0) -> Figure:
     """Draw a Hilbert spectrum as a map of frequency against time.
@@ -114,7 +121,7 @@ def plot_hilbert_spectrum(spectrum: Any, sfreq: float, *, start: float = 0.0) ->
     return _map(decibels, frequencies, times, "dB below the peak", cmap="magma_r")
 
 
-@or_result(of_results.erd)
+@or_result(for_erd)
 @styled
 def plot_erd(change: Any, frequencies: Any, times: Any, unit: str = "%") -> Figure:
     """A map (frequency, time) from `features.erd`, or with `unit="dB"` from `features.ersp`."""
@@ -125,7 +132,7 @@ def plot_erd(change: Any, frequencies: Any, times: Any, unit: str = "%") -> Figu
     return _map(change, frequencies, times, f"ERD / ERS ({unit})", cmap="RdBu_r", norm=norm)
 
 
-@or_result(of_results.synchrony)
+@or_result(for_synchrony)
 @styled
 def plot_synchrony(spectrogram: Any, sfreq: float, *, start: float = 0.0) -> Figure:
     """Draw the synchrony of one pair of channels as a map of frequency against time.
@@ -147,7 +154,7 @@ def plot_synchrony(spectrogram: Any, sfreq: float, *, start: float = 0.0) -> Fig
     return _map(*found, "Phase coherence", cmap="magma_r", vmin=0, vmax=1)
 
 
-@or_result(of_results.asymmetry)
+@or_result(for_asymmetry)
 @styled
 def plot_asymmetry(ratios: Any, resolution: float = 1.0) -> Figure:
     """The ratio at each frequency, as `features.asymmetry` returns it without bands."""

@@ -13,7 +13,7 @@ from gpuemd.features import quality
 
 if TYPE_CHECKING:
     from gpuemd.decoding.evaluation import Folds, Split
-    from gpuemd.io.trials import Trials
+    from gpuemd.io.trial_set import Trials
     from gpuemd.study.survey import Part
 
 _SIGNAL = ("trial", "channel", "time")

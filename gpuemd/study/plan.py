@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from gpuemd._checks import UserError
-from gpuemd.decompose.ensemble import IndependentMembers
-from gpuemd.decompose.method import Method
 from gpuemd.store.contents import Failure
 from gpuemd.store.names import INTERIM, Entry, Kind, Unit, identify, path_name
-from gpuemd.study import arguments, revisions
+from gpuemd.study import revisions
 from gpuemd.study.cautions import notes_about, warnings_about
 from gpuemd.study.checks import Checker
 from gpuemd.study.datasets import BRIEF
-from gpuemd.study.pipeline import Pipeline
+from gpuemd.study.points import Point, points_of
 from gpuemd.study.spec import Data, Study
 from gpuemd.study.survey import Subject, Survey, survey
 from gpuemd.study.tasks import (
@@ -33,21 +31,6 @@ from gpuemd.study.tasks import (
 )
 
 MAX_UNITS = 5_000_000
-
-
-class Point(NamedTuple):
-    """One pipeline at one point of its sweep. Keys are hashes, the same for every subject."""
-
-    name: str
-    pipeline: Pipeline
-    swept: dict[str, Any]
-    folder: str
-    arguments: dict[str, Any] | None
-    method: Method | None
-    size: int  # of an ensemble that holds all smaller ones, or else 0
-    family: str  # all that decides the decomposition, but for that size
-    features: str
-    scores: str
 
 
 @dataclass
@@ -97,7 +80,7 @@ def make_plan(study: Study, folder: Path) -> Plan:
 
 
 def plan_surveys(study: Study, surveys: dict[str, Survey]) -> Plan:
-    points = list(_points(study))
+    points = list(points_of(study))
     plan = Plan(study, points)
     n_parts = sum(len(subject.parts) for s in surveys.values() for subject in s.subjects)
     if (n_units := 4 * n_parts * len(points)) > MAX_UNITS:
@@ -152,53 +135,6 @@ def plan_subject(like: Plan, dataset: str, subject: Subject, data: Data) -> Plan
     plan = Plan(like.study, like.points)
     _SubjectPlanner(plan, dataset, subject).add(data)
     return plan
-
-
-def _points(study: Study) -> Iterator[Point]:
-    keys = {id(pipeline): _keys_of(pipeline, study) for _, pipeline in study.forms()}
-    for name in study.pipelines:
-        for swept, pipeline, resolved in study.variants(name):
-            bandpass, features, scores = keys[id(pipeline)]
-            method = arguments.method_of(resolved)[0] if resolved else None
-            size = method.n_ensembles if isinstance(method, IndependentMembers) else 0
-            shared = resolved and resolved | ({"n_ensembles": None} if size else {})
-            family = identify(pipeline.channels, bandpass, revisions.arguments_key(shared))
-            yield Point(
-                name,
-                pipeline,
-                swept,
-                _folder_of(swept),
-                resolved,
-                method,
-                size,
-                family,
-                features,
-                scores,
-            )
-
-
-def _keys_of(pipeline: Pipeline, study: Study) -> tuple[Any, str, str]:
-    """What the band-pass, the features and the scores add to their cache keys."""
-    select = revisions.select_key(pipeline)
-    steps = pipeline.model_dump(mode="json")["features"], revisions.classifier_key(pipeline)
-    return (
-        revisions.bandpass_key(pipeline),
-        identify(select, revisions.features_key(pipeline)),
-        identify(select, *steps, revisions.evaluate_key(study.evaluate)),
-    )
-
-
-def _folder_of(swept: dict[str, Any]) -> str:
-    if not swept:
-        return ""
-    label = ",".join(f"{key}={value}" for key, value in swept.items())
-    # Leaving out spaces and brackets could give two labels one folder, unless they are stop rules.
-    others = "".join(str(value) for key, value in swept.items() if key != "stop")
-    mark = f"-{identify(label)[:6]}" if others != others.translate(_PLAIN) else ""
-    return f"/{path_name(label.translate(_PLAIN) + mark)}"
-
-
-_PLAIN = str.maketrans({"(": "-", ")": None, " ": None, "[": None, "]": None})
 
 
 class _SubjectPlanner:

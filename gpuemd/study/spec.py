@@ -132,6 +132,6 @@ def as_study(study: Study | Mapping[str, Any] | str | os.PathLike[str]) -> Study
 def load_study(path: Path) -> Study:
     tables = read_toml(path)
     if f"'{IMPORT}':" in repr(tables):
-        look_for_modules_in(path.parent, Path.cwd())
+        look_for_modules_in(path.parent)
     with reporting(path):
         return Study.model_validate(tables)

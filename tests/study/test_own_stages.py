@@ -1,10 +1,13 @@
 """Estimators and feature functions of the user's own."""
 
+import functools
+import re
 import subprocess
 import sys
 import tomllib
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import RidgeClassifier
@@ -166,6 +169,20 @@ def test_everything_that_a_notebooks_code_refers_to_is_in_its_key(edit):
         == key_of("\n\n# moved down\n" + NOTEBOOK)
         != key_of(NOTEBOOK.replace(*edit))
     )
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda n: StandardScaler().fit([[0], [n]]).transform,
+        lambda n: functools.update_wrapper(functools.partial(np.round, decimals=n), np.round),
+        lambda n: re.compile("a" * n).match,
+        lambda n: pd.DataFrame({"a": [n, 0], "b": ["x", "y"]}),
+    ],
+    ids=["method", "partial", "pattern", "table"],
+)
+def test_the_state_of_an_object_is_in_its_key(make):
+    assert Fingerprint(make(1)).key == Fingerprint(make(1)).key != Fingerprint(make(2)).key
 
 
 @pytest.mark.slow

@@ -69,15 +69,17 @@ def name_of(value: Any) -> str:
     return re.sub(r" at 0x[0-9a-f]+", "", " ".join(text.split()))
 
 
-def look_for_modules_in(*folders: Path) -> None:
+def look_for_modules_in(folder: Path) -> None:
     """After all other places, so that no file there can hide an installed package."""
-    sys.path += [name for folder in folders if (name := str(folder.absolute())) not in sys.path]
+    if str(folder.absolute()) not in sys.path:
+        sys.path.append(str(folder.absolute()))
 
 
 def _import(reference: str) -> Any:
     if not re.fullmatch(r"[\w.]+:[\w.]+", reference):
         raise ValueError(f"import must be like 'package.module:name', got {reference!r}")
     module = reference.partition(":")[0]
+    look_for_modules_in(Path.cwd())
     try:
         if is_users(module):
             refresh(sources_behind(module)[0])

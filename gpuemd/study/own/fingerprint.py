@@ -11,9 +11,10 @@ import dis
 import hashlib
 import sys
 from collections.abc import Iterator
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from gpuemd.study.own.modules import SourceFile, is_users, sources_behind, version_of
@@ -79,9 +80,14 @@ class Fingerprint:
             return [thing.fget, thing.fset]
         if isinstance(thing, staticmethod | classmethod):
             return [thing.__func__]
-        if hasattr(thing, "__wrapped__") or hasattr(thing, "py_func"):  # a cache, or numba
-            return [type(thing), getattr(thing, "py_func", None) or thing.__wrapped__]
-        recipe = thing.__reduce_ex__(4)
+        if isinstance(thing, MethodType):
+            return [thing.__self__, thing.__func__]
+        if hasattr(thing, "cache_info") and hasattr(thing, "__wrapped__"):  # functools.cache
+            return [thing.__wrapped__]
+        if hasattr(thing, "py_func"):  # numba's pickles have a random number in them
+            return [type(thing), thing.py_func]
+        reduce = cloudpickle.Pickler.dispatch_table.get(type(thing))
+        recipe = reduce(thing) if reduce else thing.__reduce_ex__(4)
         if isinstance(recipe, str):
             return [type(thing), recipe]
         return [list(part) if isinstance(part, Iterator) else part for part in recipe]

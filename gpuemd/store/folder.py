@@ -183,6 +183,8 @@ class Store:
         for earlier in self.scratch.parent.iterdir():
             if earlier != self.scratch:
                 self.discard(earlier)
+        for draft in self.root.glob(f".gpuemd-{'[0-9a-f]' * 32}"):  # of a run killed at its start
+            draft.unlink(missing_ok=True)
         if read_if_there(self.books / "zarr.json") != _SCALAR_ARRAY:
             write_whole(self.books / "zarr.json", _SCALAR_ARRAY, self.scratch)
 

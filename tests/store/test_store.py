@@ -40,6 +40,12 @@ def test_a_later_format_is_refused(tmp_path):
         Store.open(tmp_path)
 
 
+def test_the_draft_of_a_run_that_was_killed_at_its_start_is_cleared(tmp_path):
+    (tmp_path / f".gpuemd-{'0a' * 16}").write_text("{")
+    with Store.writing(tmp_path):
+        assert sorted(path.name for path in tmp_path.iterdir()) == ["bookkeeping", "zarr.json"]
+
+
 def test_one_run_writes_at_a_time(tmp_path):
     with Store.writing(tmp_path) as store:
         assert store.is_in_use()

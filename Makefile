@@ -3,6 +3,9 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/common/* kernels/cpu/*)
 
+# Two test processes fill two cores, and idle threads of the linear algebra would spin on them.
+PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
+
 # The tests start hundreds of Pythons, and without bytecode files each would compile gpuemd anew.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -12,10 +15,10 @@ demo: $(VENV)/built
 	$(BIN)/gpuemd demo
 
 test: $(VENV)/dev
-	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+	$(PYTEST) $(ARGS)
 
 quick: $(VENV)/dev
-	$(BIN)/pytest -n 2 --dist worksteal -m "not slow" $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
 
 gpu-check:
 	$(PYTHON) -m benchmarks.gpu_check

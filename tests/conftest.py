@@ -46,6 +46,8 @@ SLOW = re.compile(
 
 
 def pytest_collection_modifyitems(items):
+    # The sanitizers' build takes minutes. This way one process gets its tests, and none waits.
+    items.sort(key=lambda item: "cpu-asan" not in item.nodeid)
     for item in items:
         if SLOW.search(item.nodeid):
             item.add_marker("slow")

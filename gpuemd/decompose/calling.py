@@ -35,8 +35,9 @@ def call(kind: type[Method], arguments: dict[str, Any]) -> Decomposition:
     x = fields.pop("x" if "x" in fields else "z")
     picks, sfreq, backend, dtype, n_threads, progress = map(fields.pop, COMMON)
     method = kind(**fields)
-    if progress is False and sfreq is picks is None and type(x) is np.ndarray and x.ndim < 2:
-        [result] = decompose(method, x, backend, dtype, n_threads)  # the quick way, for one signal
+    # A plain array has nothing to remember, and its call may take only half a millisecond.
+    if progress is False and sfreq is picks is None and type(x) is np.ndarray:
+        [result] = decompose(method, read_input(x)[0], backend, dtype, n_threads)
         warn_of_unsettled(result, method)
         return result
 

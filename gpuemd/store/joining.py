@@ -37,11 +37,7 @@ class Piece(NamedTuple):
     def of(cls, unit: StoredUnit, reader: Reader, point: Point = ()) -> Piece:
         arrays = reader.arrays(unit)
         labels = {name: reader.labels(array) for name, array in arrays.items() if array.is_label}
-        return cls(point, arrays, labels, description_of(unit) | _versions_of(unit))
-
-
-def _versions_of(unit: StoredUnit) -> dict[str, Any]:
-    return {"versions": unit.attributes["versions"]} if "versions" in unit.attributes else {}
+        return cls(point, arrays, labels, description_of(unit))
 
 
 # Where the items of a stored axis lie along the joined one. A slice is the common, quick case.

@@ -16,7 +16,7 @@ from gpuemd.store.folder import Store
 from gpuemd.store.names import Unit
 
 # These attributes say how a unit is stored, and do not describe its contents.
-_OF_STORAGE = ("identity", "complete", "coordinates", "versions")
+_OF_STORAGE = ("identity", "complete", "coordinates")
 
 Region = tuple[slice, ...]
 

@@ -17,10 +17,11 @@ from gpuemd._checks import UserError
 from gpuemd._versions import versions
 from gpuemd.io.files import flush, link_or_copy, write_whole
 from gpuemd.store.arrays import data_type_of, encode
-from gpuemd.store.checking import StoredUnit, holds, open_unit
+from gpuemd.store.checking import StoredUnit, holds
 from gpuemd.store.checksums import checksum, seal
 from gpuemd.store.folder import Store, group_attributes, group_metadata, group_text
 from gpuemd.store.names import Unit, parents_of
+from gpuemd.store.reading import require_unit
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -49,9 +50,7 @@ def write_unit(store: Store, unit: Unit, dataset: xr.Dataset) -> None:
         _publish(store, draft, unit.paths[0], attributes, files, inline)
     # The copies are made from what was published, since that may be another worker's.
     if unit.paths[1:]:
-        source = open_unit(store, unit.paths[0])
-        assert source
-        copy_unit(store, source, unit.paths[1:])
+        copy_unit(store, require_unit(store, unit), unit.paths[1:])
 
 
 def copy_unit(

@@ -15,7 +15,8 @@ from gpuemd._checks import suggest
 from gpuemd._table import Table, read_toml, reporting
 from gpuemd.io.formats.options import ReadOptions
 from gpuemd.io.trials import TrialSpec
-from gpuemd.study.own.code import IMPORT, look_for_modules_in
+from gpuemd.study.own.code import IMPORT
+from gpuemd.study.own.modules import look_for_modules_in
 from gpuemd.study.pipeline import Pipeline
 from gpuemd.study.stages.scoring import Evaluate
 from gpuemd.study.sweeps import Grid, Variant, expand, flattened

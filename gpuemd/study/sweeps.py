@@ -139,7 +139,8 @@ def _arguments_of_other_methods(tables: Mapping[Any, Any]) -> dict[Any, set[str]
             yield from with_defaults(stage["method"], {})
 
     own = {places: set(taken(table.get("decompose"))) for places, table in tables.items()}
-    return {places: set().union(*own.values()) - names for places, names in own.items()}
+    of_any = set[str]().union(*own.values())
+    return {places: of_any - names for places, names in own.items()}
 
 
 def _validated(table: dict[str, Any], unused: set[str]) -> Pipeline:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import pickle
 import pkgutil
 import re
-import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +12,13 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from gpuemd.study.own.fingerprint import Fingerprint
-from gpuemd.study.own.modules import SourceFile, is_users, refresh, sources_behind
+from gpuemd.study.own.modules import (
+    SourceFile,
+    is_users,
+    look_for_modules_in,
+    refresh,
+    sources_behind,
+)
 
 IMPORT = "import"
 
@@ -67,12 +72,6 @@ def name_of(value: Any) -> str:
         return f"[{', '.join(map(name_of, value))}]"
     text = value if isinstance(value, str) else getattr(value, "__name__", None) or repr(value)
     return re.sub(r" at 0x[0-9a-f]+", "", " ".join(text.split()))
-
-
-def look_for_modules_in(folder: Path) -> None:
-    """After all other places, so that no file there can hide an installed package."""
-    if str(folder.absolute()) not in sys.path:
-        sys.path.append(str(folder.absolute()))
 
 
 def _import(reference: str) -> Any:

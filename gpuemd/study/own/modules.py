@@ -111,6 +111,12 @@ def _imports(module: str, file: str) -> Iterator[str]:
                 yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
 
 
+def look_for_modules_in(folder: Path) -> None:
+    """After all other places, so that no file there can hide an installed package."""
+    if str(folder.absolute()) not in sys.path:
+        sys.path.append(str(folder.absolute()))
+
+
 def refresh(sources: Mapping[str, SourceFile]) -> None:
     """Make sure that importing these modules in this process gives exactly these sources."""
     with _refreshing:
@@ -118,8 +124,7 @@ def refresh(sources: Mapping[str, SourceFile]) -> None:
             if not Path(source.path).is_file() or digest_of(source.path) != source.digest:
                 raise UserError(f"{source.path} changed during the run, or a worker cannot see it")
             depth = name.count(".") + (Path(source.path).stem == "__init__")
-            if (folder := str(Path(source.path).parents[depth])) not in sys.path:
-                sys.path.append(folder)
+            look_for_modules_in(Path(source.path).parents[depth])
         importlib.invalidate_caches()
         loaded = [name for name in sources if name in sys.modules]
         if any(_may_be_outdated(name, sources[name]) for name in loaded):

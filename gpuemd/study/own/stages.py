@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import re
+from abc import abstractmethod
 from functools import partial
 from typing import Any, Self
 
@@ -45,54 +46,54 @@ def _seeded(estimator: Any, seed: int) -> Any:
     return estimator.set_params(**dict.fromkeys(_unseeded(estimator), seed))
 
 
-class OwnClassifier(Table):
+class _OwnStage(Table):
+    """A stage that holds the user's code in place of keys."""
+
     _code: UserCode = PrivateAttr()
     _is_unseeded: bool = PrivateAttr()
 
     @model_validator(mode="wrap")
     @classmethod
-    def _take(cls, value: Any, handler: Any) -> Self:
+    def _validate(cls, value: Any, handler: Any) -> Self:
         if isinstance(value, cls):
             return value
         stage = handler({})
-        stage._code, made = UserCode.of(value, partial(_estimator, method="predict"))
-        stage._is_unseeded = bool(_unseeded(made))
+        stage._take(value)
         return stage
+
+    @abstractmethod
+    def _take(self, value: Any) -> None:
+        """Keep the code that `value` is or names."""
 
     @model_serializer
     def _describe(self) -> dict[str, Any]:
         return self._code.description
+
+
+class OwnClassifier(_OwnStage):
+    def _take(self, value: Any) -> None:
+        self._code, made = UserCode.of(value, partial(_estimator, method="predict"))
+        self._is_unseeded = bool(_unseeded(made))
 
     def make(self, seed: int = 0) -> Any:
         return _seeded(self._code.load(), seed)
 
 
-class OwnFeature(Feature):
+class OwnFeature(_OwnStage, Feature):
     """A function of the trials, or a transformer that is fitted within each split."""
 
-    _code: UserCode = PrivateAttr()
+    kind: str = "import"
+
     _name: str = PrivateAttr()
     _is_fitted: bool = PrivateAttr()
-    _is_unseeded: bool = PrivateAttr()
 
-    @model_validator(mode="wrap")
-    @classmethod
-    def _take(cls, value: Any, handler: Any) -> Self:
-        if isinstance(value, cls):
-            return value
-        stage = handler({"kind": "import"})
-        stage._code, made = UserCode.of(value, _function_or_transformer)
-        stage._is_fitted = hasattr(made, "fit")
-        stage._is_unseeded = stage._is_fitted and bool(_unseeded(made))
-        function = made.func if isinstance(made, partial) else None
-        name = "summed_signal" if stage._is_fitted else getattr(function, "__name__", "")
+    def _take(self, value: Any) -> None:
+        self._code, made = UserCode.of(value, _function_or_transformer)
+        self._is_fitted = hasattr(made, "fit")
+        self._is_unseeded = self._is_fitted and bool(_unseeded(made))
+        name = "summed_signal" if self._is_fitted else getattr(made.func, "__name__", "")
         name = re.sub(r"\W", "", name, flags=re.ASCII).strip("_")
-        stage._name = f"own_{name}".strip("_") if _TAKEN.fullmatch(name) else name
-        return stage
-
-    @model_serializer
-    def _describe(self) -> dict[str, Any]:
-        return self._code.description
+        self._name = f"own_{name}".strip("_") if _TAKEN.fullmatch(name) else name
 
     @property
     def name(self) -> str:

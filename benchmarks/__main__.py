@@ -17,6 +17,8 @@ ALL = [
     "devices",
     "data_sets",
     "store",
+    "continuous",
+    "accuracy",
 ]
 
 if __name__ == "__main__":

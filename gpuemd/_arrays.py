@@ -73,6 +73,12 @@ def is_flat(x: Array) -> Array:
     return high - low <= 2.0**-44 * xp.abs(high)
 
 
+def turns(x: Array) -> Array:
+    """Whether each series (..., time) both rises and falls somewhere."""
+    xp = namespace(x)
+    return xp.any(x[..., 1:] > x[..., :-1], axis=-1) & xp.any(x[..., 1:] < x[..., :-1], axis=-1)
+
+
 def centred(x: Array) -> Array:
     """Each series about its mean. A flat one becomes exactly zero, and not rounding error."""
     xp = namespace(x)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuemd._arrays import Array, row_mean, row_variance, to_numpy
+from gpuemd._arrays import Array, row_mean, row_variance, to_numpy, turns
 from gpuemd._checks import UserError, format_bytes
 from gpuemd.backends.stop import StopRule
 
@@ -85,9 +85,18 @@ class Backend(ABC):
 
     @abstractmethod
     def noise(
-        self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
+        self,
+        seed: int,
+        signal: np.ndarray,
+        member: np.ndarray,
+        shape: tuple[int, int],
+        dtype: Any,
+        first: int = 0,
     ) -> Array:
-        """Unit Gaussian noise (draw, channel, time), a draw for each `signal[i]`, `member[i]`."""
+        """Unit Gaussian noise (draw, channel, time), a draw for each `signal[i]`, `member[i]`.
+
+        It starts at sample `first` of each draw, which is even because samples are drawn in pairs.
+        """
 
     @abstractmethod
     def demodulate(self, x: Array, floor: np.ndarray, how: Demodulation) -> Modes:
@@ -102,9 +111,7 @@ class Backend(ABC):
         xp = self.xp
         spread = self.asarray(factors.astype(x.dtype)) * xp.sqrt(row_mean(row_variance(x)))
         if needs_turn:
-            rises, falls = x[..., 1:] > x[..., :-1], x[..., 1:] < x[..., :-1]
-            turns = xp.any(xp.any(rises, axis=-1) & xp.any(falls, axis=-1), axis=-1)
-            spread = xp.where(turns, spread, 0)
+            spread = xp.where(xp.any(turns(x), axis=-1), spread, 0)
         return spread[:, None, None]
 
     def member_sum(self, x: Array, n_rows: int) -> MemberSum:

@@ -90,11 +90,17 @@ class CpuBackend(Backend):
         return sums.reshape(total.shape)
 
     def noise(
-        self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
+        self,
+        seed: int,
+        signal: np.ndarray,
+        member: np.ndarray,
+        shape: tuple[int, int],
+        dtype: Any,
+        first: int = 0,
     ) -> np.ndarray:
         out = np.empty((len(signal), *shape), dtype)
         indices = signal.astype(np.uint32), member.astype(np.uint32)
-        self._kernels.noise(*seed_words(seed), *indices, out, self.n_threads)
+        self._kernels.noise(*seed_words(seed), first // 2, *indices, out, self.n_threads)
         return out
 
 

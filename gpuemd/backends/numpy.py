@@ -53,11 +53,18 @@ class NumpyBackend(Backend):
         return modes
 
     def noise(
-        self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
+        self,
+        seed: int,
+        signal: np.ndarray,
+        member: np.ndarray,
+        shape: tuple[int, int],
+        dtype: Any,
+        first: int = 0,
     ) -> np.ndarray:
         n_channels, n_times = shape
         key = threefry(seed_words(seed), (signal[:, None, None], member[:, None, None]))
-        low, high = threefry(key, (np.arange(n_channels)[:, None], np.arange((n_times + 1) // 2)))
+        counters = first // 2 + np.arange((n_times + 1) // 2)
+        low, high = threefry(key, (np.arange(n_channels)[:, None], counters))
         radius, angle = np.sqrt(-2 * np.log(uniform(low))), 2 * np.pi * uniform(high)
         pairs = np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=-1)
         return pairs.reshape(len(signal), n_channels, -1)[..., :n_times].astype(dtype)

@@ -11,9 +11,10 @@ from gpuemd.study import estimate
 from gpuemd.study.api import announce_plan
 from gpuemd.study.clusters.choice import Machines
 from gpuemd.study.outlook import foresee_at
+from gpuemd.study.spec import Study
 
 
-def show_dry_run(study: Path, data: Path, out: Path, machines: Machines) -> None:
+def show_dry_run(study: Path | Study, data: Path, out: Path, machines: Machines) -> None:
     plan = announce_plan(study, data, complain)
     outlook = foresee_at(plan, out)
     for note in outlook.notes:
@@ -26,6 +27,11 @@ def show_dry_run(study: Path, data: Path, out: Path, machines: Machines) -> None
     n_trials = sum(len(part.cuts) for _, subject in plan.subjects for part in subject.parts)
     tasks, free = outlook.tasks, estimate.free_files(out)
     say(f"\n{len(rows):,} subjects, {n_trials:,} trials")
+    if stretches := [
+        (s.cut.n_times / who.sfreq) for _, who in plan.subjects for s in who.stretches
+    ]:
+        n_pieces = sum(entry.kind == "trials" for entry in plan.entries)
+        say(f"continuous: {format_duration(sum(stretches))} of recording, in {n_pieces:,} pieces")
     say(f"{len(tasks):,} tasks to run, of {len(plan.tasks):,}")
     say(f"disk: about {format_bytes(estimate.disk_bytes(tasks))} more")
     room = "" if free is None else f"; the disk has {free:,} free inodes"

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from gpuemd._checks import list_some
+from gpuemd._checks import UserError, list_some
 from gpuemd.cli.console import complain, say, show_table
 
 if TYPE_CHECKING:
@@ -35,15 +35,31 @@ def export(
     pipeline: Annotated[str | None, Option(help="This one alone.")] = None,
     dataset: Annotated[str | None, Option(help="This one alone.")] = None,
     point: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Of a sweep.")] = None,
+    imfs: Annotated[
+        str | None,
+        Option(help="For an .edf or _raw.fif file, the IMFs to add up: 2,3,4 or 2-7,residue."),
+    ] = None,
 ) -> None:
-    """Write a table as a .csv or .tsv file, or IMFs as a .mat or -epo.fif file."""
-    from gpuemd.store.export import export_imfs, export_table, names_imf_file
+    """Write a table (.csv, .tsv), IMFs (.mat, -epo.fif) or cleaned recordings (.edf, _raw.fif).
+
+    If several recordings match, each gets a file with its own name in front of that of --out.
+    """
+    from gpuemd.store.export import export_imfs, export_table, names_imf_file, names_recording
 
     wanted = {"dataset": dataset, "subject": subject, "pipeline": pipeline}
     wanted |= dict(setting.partition("=")[::2] for setting in point or [])
     contents = _open(store).only(**{key: value for key, value in wanted.items() if value})
-    table = table or ("imfs" if names_imf_file(out) else "scores")
-    if table == "imfs":
+    table = table or ("imfs" if names_imf_file(out) or names_recording(out) else "scores")
+    if table == "imfs" and names_recording(out):
+        from gpuemd.store.cleaning import export_recordings
+
+        notes = []
+        for path, own in export_recordings(contents, imfs, out):
+            say(f"The sum of IMFs {imfs} was written to {path}")
+            notes += [note for note in own if note not in notes]
+    elif imfs:
+        raise UserError(f"--imfs goes with an .edf or _raw.fif file, and --out is {out.name}")
+    elif table == "imfs":
         notes = export_imfs(contents, out)
         say(f"IMFs written to {out}")
     else:

@@ -31,6 +31,7 @@ Wait = Annotated[
     float | None,
     Option(min=1, metavar="SECONDS", help="How long to wait for a worker: 60, in a queue 21600."),
 ]
+DryRun = Annotated[bool, Option("--dry-run", help="Check and estimate; write nothing.")]
 _PROFILE = Option(metavar="PROFILE", help="A profile's file, or gpu_node, slurm, slurm_gpu or pbs.")
 
 
@@ -45,20 +46,19 @@ def run(
         str | None, Option(metavar="ADDRESS", help="Of a running cluster.")
     ] = None,
     wait: Wait = None,
-    dry_run: Annotated[
-        bool, Option("--dry-run", help="Check and estimate; write nothing.")
-    ] = False,
+    dry_run: DryRun = False,
 ) -> None:
     """Run a study. A second run computes only what is missing or changed."""
     from gpuemd.study.clusters.choice import Machines
 
     machines = Machines(complain, backend, workers, cluster, scheduler, wait)
-    if dry_run:
-        from gpuemd.cli.dry_run import show_dry_run
+    (_dry_run if dry_run else _run)(study, data, out, machines)
 
-        show_dry_run(study, data, out, machines)
-    else:
-        _run(study, data, out, machines)
+
+def _dry_run(study: Path | Study, data: Path, out: Path, machines: Machines) -> None:
+    from gpuemd.cli.dry_run import show_dry_run
+
+    show_dry_run(study, data, out, machines)
 
 
 def _run(study: Path | Study, data: Path, out: Path, machines: Machines, *notes: str) -> None:
@@ -114,6 +114,16 @@ def decompose(
     ] = None,
     backend: BackendName = "auto",
     workers: Workers = None,
+    continuous: Annotated[
+        bool, Option("--continuous", help="Decompose whole recordings of any length, in pieces.")
+    ] = False,
+    context: Annotated[
+        float | None, Option(help="Seconds on each side of a trial to decompose with it.")
+    ] = None,
+    notch: Annotated[float | None, Option(help="A frequency to filter out, such as mains.")] = None,
+    ends: Annotated[str | None, Option(help="mirror or predict.")] = None,
+    oversample: Annotated[int | None, Option(help="Sift at this many times the rate.")] = None,
+    dry_run: DryRun = False,
 ) -> None:
     """Decompose recordings: whole, in segments or around events."""
     from gpuemd._table import reporting
@@ -135,7 +145,12 @@ def decompose(
         "overlap": overlap,
         "sfreq": sfreq,
         "resample": resample,
+        "continuous": continuous or None,
+        "context": context,
+        "notch": notch,
         "method": method,
+        "ends": ends,
+        "oversample": oversample,
         "max_imfs": max_imfs,
         "noise_std": noise_std,
         "n_ensembles": n_ensembles,
@@ -147,7 +162,7 @@ def decompose(
     data = {key: given.pop(key) for key in list(given) if key in Data.model_fields}
     with reporting("options"):
         study = Study.model_validate({"data": data, "pipelines": {method: {"decompose": given}}})
-    _run(study, folder, out, Machines(complain, backend, workers))
+    (_dry_run if dry_run else _run)(study, folder, out, Machines(complain, backend, workers))
 
 
 def _parse_setting(setting: str) -> tuple[str, Any]:

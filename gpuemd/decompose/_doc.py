@@ -12,7 +12,14 @@ _PARTS = {
         When sifting one IMF ends.
     plateau : "down" or "up"
         A flat top is one extremum, at its middle. If it has two middle samples, "down" takes the
-        earlier one, as ``memd.m`` does, and "up" takes the later one, as ``emd.m`` does.""",
+        earlier one, as ``memd.m`` does, and "up" takes the later one, as ``emd.m`` does.
+    ends : "mirror" or "predict"
+        How the envelopes are taken past the ends. "mirror" reflects the nearest extrema. "predict"
+        first extends the signal by linear prediction, which gives more accurate IMFs near the ends.
+    oversample : int
+        Sift at this many times the sampling rate. The IMFs come back at the input's rate. Use 8 if
+        a strong rhythm, such as mains, has fewer than four samples in a cycle: sifting would
+        otherwise create a slower rhythm that the input does not have.""",
     "{noise}": """noise_std : float
         The noise's standard deviation over the signal's: 2-10 % noise power is 0.14-0.32,
         and 20 dB is 0.1.

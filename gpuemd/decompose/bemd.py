@@ -25,6 +25,8 @@ def bemd(
     *,
     stop: StopRule = Rilling(),
     plateau: str = "down",
+    ends: str = "mirror",
+    oversample: int = 1,
     max_imfs: int | None = None,
     picks: Picks = None,
     sfreq: float | None = None,

@@ -15,6 +15,7 @@ from gpuemd._arrays import Array, namespace, to_numpy, working_on
 from gpuemd._checks import check_flag, list_some, warn
 from gpuemd._inputs import has_unequal_items, read_input
 from gpuemd._origin import Origin
+from gpuemd.decompose.context import without_context
 from gpuemd.decompose.method import Method
 from gpuemd.decompose.result import ConvergenceWarning, Decomposition
 from gpuemd.decompose.run import decompose
@@ -27,6 +28,7 @@ COMMON = ("picks", "sfreq", "backend", "dtype", "n_threads", "progress")
 class _Input(NamedTuple):
     array: Array
     origin: Origin | None
+    cut: tuple[list[int], int] | None = None  # of trials with context: their leads and their length
 
 
 def call(kind: type[Method], arguments: dict[str, Any]) -> Decomposition:
@@ -55,6 +57,10 @@ def call(kind: type[Method], arguments: dict[str, Any]) -> Decomposition:
         results = _each(arrays, counts, method, run) if is_list else [run(arrays[0])]
     for i, (result, given) in enumerate(zip(results, inputs, strict=True)):
         warn_of_unsettled(result, method, f" of item {i}" * is_list)
+        if given.cut:
+            samples = {k: a for k, a in result._arrays().items() if a.ndim >= result.residue.ndim}
+            cut: dict[str, Any] = {k: without_context(a, *given.cut) for k, a in samples.items()}
+            result = replace(result, **cut)
         results[i] = replace(result, _origin=given.origin) if given.origin else result
     # A list is indexed like a batch, so `result[i].imfs` has the right type for both.
     return cast(Decomposition, results) if is_list else results[0]
@@ -62,13 +68,16 @@ def call(kind: type[Method], arguments: dict[str, Any]) -> Decomposition:
 
 def _take(x: Any, method: Method, picks: Any, sfreq: float | None) -> _Input:
     array, origin = read_input(x, picks=picks, joins_channels=method.takes == "channels")
+    cut = None
+    if origin and (context := getattr(x, "_context", None)):
+        array, cut = context[0][:, origin.coords["_row"][1]], (context[1], array.shape[-1])
     if sfreq is not None:
         origin = (origin or Origin.of_array(array.ndim)).with_rate(sfreq)
     if picks is not None and method.takes == "complex" and array.dtype.kind != "c":
         array, origin = pair_channels(array), origin and origin.paired()
     if origin and hasattr(origin.source, "get_data"):  # MNE's methods change an object in place
         origin = replace(origin, source=origin.source.copy())
-    return _Input(array, origin)
+    return _Input(array, origin, cut)
 
 
 def _count_signals(x: Array, method: Method) -> int:

@@ -9,15 +9,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gpuemd._arrays import Array
+from gpuemd._arrays import Array, to_numpy
 from gpuemd._types import BackendName, Picks, Signal
-from gpuemd.backends.base import Modes, Sifting
+from gpuemd.backends.base import Backend, Modes, Sifting
 from gpuemd.backends.stop import FixedSifts, StopRule
 from gpuemd.decompose._doc import fill_doc
 from gpuemd.decompose.calling import call
 from gpuemd.decompose.catalogue import declare
 from gpuemd.decompose.ensemble import NoiseAssisted, Tally, member_steps, sift_members
 from gpuemd.decompose.method import Batch, join
+from gpuemd.decompose.pieces import Moments, are_placed
 from gpuemd.decompose.result import Decomposition
 
 
@@ -30,6 +31,8 @@ def ceemdan(
     *,
     stop: StopRule = FixedSifts(),
     plateau: str = "down",
+    ends: str = "mirror",
+    oversample: int = 1,
     max_imfs: int | None = None,
     picks: Picks = None,
     sfreq: float | None = None,
@@ -69,6 +72,24 @@ class Ceemdan(NoiseAssisted):
         slices = (slice(start, start + size) for start in range(0, len(batch.x), size))
         return [join([self._stages(batch.select(part)) for part in slices])]
 
+    def noise_moments(
+        self, backend: Backend, draws: np.ndarray, n_times: int, dtype: np.dtype, core: slice
+    ) -> Moments:
+        """`Whole.noise` within the `core` of a piece of `n_times`, which `draws` place."""
+        found = []
+        with backend.active():
+            x, capacity = (
+                np.zeros((1, 1, n_times), dtype),
+                self.capacity(backend, 1, n_times, dtype),
+            )
+            for i in range(len(draws)):
+                batch = self.batch(backend, x, np.zeros(1), draws[i : i + 1], capacity)
+                noise = _NoiseModes(self, batch, self.sifting(1, n_times))
+                for members in member_steps(batch, 0, self.n_ensembles):
+                    imfs = to_numpy(batch.recorded(noise.first_imfs(members)))
+                    found.append(Moments.of(imfs[:, 0, 0, core]))
+        return Moments(*np.concatenate(found, axis=1))
+
     def _stages(self, batch: Batch) -> Modes:
         backend, xp = batch.backend, batch.backend.xp
         sifting = self.sifting(*batch.x.shape[1:])
@@ -76,12 +97,12 @@ class Ceemdan(NoiseAssisted):
         noise, tally = _NoiseModes(self, batch, sifting), Tally(len(batch.x))
         remainder, rows, n_imfs = batch.x, [], np.zeros(len(batch.x), np.int64)
         for stage in range(sifting.n_rows):
-            oscillates = backend.sift(remainder, batch.floor, probe).n_imfs > 0
+            oscillates = batch.sift(remainder, batch.floor, probe).n_imfs > 0
             if not oscillates.any():
                 break
             goes_on = backend.asarray(oscillates)[:, None, None]
             # A finished signal gets no noise, so its members have nothing to sift.
-            level = backend.spread(remainder, batch.draws["noise_std"] * oscillates)
+            level = batch.spread(remainder, batch.draws["noise_std"] * oscillates, stage)
             total = backend.member_sum(remainder, n_rows=0)
             for mode in noise.at(stage):
                 modes = sift_members(batch, backend.perturb(remainder, mode, level), one_imf)
@@ -109,16 +130,27 @@ class _NoiseModes:
         self._left: dict[int, Array] = {}
 
     def at(self, stage: int) -> Iterator[Array]:
-        backend, xp = self._batch.backend, self._batch.backend.xp
+        xp = self._batch.backend.xp
         for step, members in enumerate(member_steps(self._batch, 0, self._method.n_ensembles)):
             is_whole = len(members) == self._method.n_ensembles
             mode = self._all[stage] if is_whole else self._next(stage, step, members)
             if stage == 0:
-                signals = mode.reshape(-1, *mode.shape[2:])
-                spread = backend.spread(signals, np.ones(len(signals)))
-                spread = spread.reshape(*mode.shape[:2], 1, 1)
+                spread = self._spread_of(mode, members)
                 mode /= xp.where(spread > 0, spread, 1)
             yield mode
+
+    def first_imfs(self, members: np.ndarray) -> Array:
+        """(member, signal, 1, time), before they are brought to unit variance."""
+        return self._sift(self._method.noise(self._batch, members), 1).imfs[0]
+
+    def _spread_of(self, mode: Array, members: np.ndarray) -> Array:
+        batch, backend = self._batch, self._batch.backend
+        if are_placed(batch.draws):
+            spread = backend.asarray(batch.draws["noise_spread"].T[members].astype(mode.dtype))
+        else:
+            signals = batch.recorded(mode.reshape(-1, *mode.shape[2:]))
+            spread = backend.spread(signals, np.ones(len(signals)))
+        return spread.reshape(*mode.shape[:2], 1, 1)
 
     @cached_property
     def _all(self) -> Array:

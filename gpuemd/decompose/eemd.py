@@ -29,6 +29,8 @@ def eemd(
     *,
     stop: StopRule = FixedSifts(),
     plateau: str = "down",
+    ends: str = "mirror",
+    oversample: int = 1,
     max_imfs: int | None = None,
     picks: Picks = None,
     sfreq: float | None = None,

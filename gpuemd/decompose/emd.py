@@ -19,6 +19,8 @@ def emd(
     *,
     stop: StopRule = Rilling(),
     plateau: str = "down",
+    ends: str = "mirror",
+    oversample: int = 1,
     max_imfs: int | None = None,
     picks: Picks = None,
     sfreq: float | None = None,

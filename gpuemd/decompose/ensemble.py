@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from gpuemd._arrays import Array
 from gpuemd._checks import check_integer, check_number, format_duration
 from gpuemd.backends.base import Modes, Sifting, no_counts
 from gpuemd.decompose.method import Batch, SiftingMethod
+from gpuemd.decompose.pieces import are_placed
 
 MOST_MEMBERS = 1_000_000
 
@@ -47,6 +49,7 @@ class NoiseAssisted(SiftingMethod):
         return self.n_ensembles * super().core_seconds(n_channels, n_times)
 
     def check_effort(self, n_signals: int, n_channels: int, n_times: int) -> None:
+        super().check_effort(n_signals, n_channels, n_times)
         if self.n_ensembles > MOST_MEMBERS:
             seconds = n_signals * self.core_seconds(n_channels, n_times)
             raise ValueError(
@@ -57,16 +60,18 @@ class NoiseAssisted(SiftingMethod):
     def noise(self, batch: Batch, members: np.ndarray, n_channels: int = 1) -> Array:
         """Unit noise (member, signal, channel, time)."""
         shape, seeds = (n_channels, batch.x.shape[-1]), batch.draws["seed"]
+        firsts = batch.draws["first"] if are_placed(batch.draws) else np.zeros(len(seeds), int)
 
-        def of_one_seed(draws: np.ndarray) -> Array:
-            signal, member = np.tile(draws["index"], len(members)), np.repeat(members, len(draws))
-            noise = batch.backend.noise(int(draws["seed"][0]), signal, member, shape, batch.x.dtype)
-            return noise.reshape(len(members), len(draws), *shape)
+        def of_alike(start: int, stop: int) -> Array:
+            index, seed, first = batch.draws["index"][start:stop], seeds[start], firsts[start]
+            numbers = np.tile(index, len(members)), np.repeat(members, len(index))
+            noise = batch.backend.noise(int(seed), *numbers, shape, batch.x.dtype, int(first))
+            return noise.reshape(len(members), len(index), *shape)
 
-        changes = np.flatnonzero(seeds[1:] != seeds[:-1]) + 1
+        changes = np.flatnonzero((seeds[1:] != seeds[:-1]) | (firsts[1:] != firsts[:-1])) + 1
         if not len(changes):
-            return of_one_seed(batch.draws)
-        parts = [of_one_seed(draws) for draws in np.split(batch.draws, changes)]
+            return of_alike(0, len(seeds))
+        parts = [of_alike(*span) for span in pairwise([0, *changes, len(seeds)])]
         return batch.backend.xp.concatenate(parts, axis=1)
 
 
@@ -84,7 +89,7 @@ class IndependentMembers(NoiseAssisted):
     def decompose(self, batch: Batch) -> Sequence[Modes]:
         backend, (_, n_channels, n_times) = batch.backend, batch.x.shape
         # A monotonic signal gets no noise: it has no oscillation, and noise must not lend it one.
-        level = backend.spread(batch.x, batch.draws["noise_std"], needs_turn=True)
+        level = batch.spread(batch.x, batch.draws["noise_std"], needs_turn=True)
         sifting = self.sifting(n_channels, n_times)
         total, tally = backend.member_sum(batch.x, sifting.n_rows), Tally(len(batch.x))
         means, done = [], 0
@@ -124,6 +129,6 @@ def member_steps(batch: Batch, start: int, stop: int) -> Iterator[np.ndarray]:
 def sift_members(batch: Batch, x: Array, sifting: Sifting, floor: Array | None = None) -> Modes:
     """Sift `x` (member, signal, channel, time); the result has both leading axes too."""
     floor = np.repeat([batch.floor if floor is None else floor], len(x), axis=0).ravel()
-    modes = batch.backend.sift(x.reshape(-1, *x.shape[2:]), floor, sifting)
+    modes = batch.sift(x.reshape(-1, *x.shape[2:]), floor, sifting)
     imfs, residue = modes.imfs.reshape(sifting.n_rows, *x.shape), modes.residue.reshape(x.shape)
     return Modes(imfs, residue, *(count.reshape(x.shape[:2]) for count in modes.counts))

@@ -9,14 +9,20 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from gpuemd._arrays import Array, namespace
-from gpuemd._checks import check_integer, check_option
+from gpuemd._arrays import Array, namespace, to_numpy, turns
+from gpuemd._checks import check_fits_memory, check_integer, check_option
 from gpuemd.backends.base import Backend, Modes, Sifting
 from gpuemd.backends.stop import MAX_SIFTS, FixedSifts, StopRule
 from gpuemd.decompose.directions import SINGLE
+from gpuemd.decompose.oversampling import oversampled
+from gpuemd.decompose.pieces import are_placed
+from gpuemd.decompose.predicting import extend, extension_of
 
 # Without max_imfs, a signal gets rows in lots until it needs no more, or has had this many lots.
 _MAX_LOTS = 4
+
+# Mirrored knots lie up to one length past the end, and positions are 32-bit integers.
+MAX_TIMES = 2**29
 
 
 # What decides a signal's noise. `index` is its place in the whole input. The signals of one batch
@@ -31,11 +37,36 @@ class Batch:
     backend: Backend
     x: Array  # (signal, channel, time)
     floor: np.ndarray  # (signal,)
-    draws: np.ndarray  # (signal,) of DRAW
+    draws: np.ndarray  # (signal,) of DRAW, with more fields for pieces of longer signals
     capacity: int  # signals or members that one call may sift
+    extension: int = 0  # predicted samples at each end of `x`
+    oversample: int = 1
 
     def select(self, part: slice) -> Batch:
         return replace(self, x=self.x[part], floor=self.floor[part], draws=self.draws[part])
+
+    def sift(self, x: Array, floor: np.ndarray, sifting: Sifting) -> Modes:
+        """As `Backend.sift`, but at the rate that `oversample` asks for."""
+        if self.oversample == 1:
+            return self.backend.sift(x, floor, sifting)
+        # The interpolation rings at a corner, which must not give a monotonic signal IMFs.
+        floor = np.where(to_numpy(turns(x)).any(axis=-1), floor, np.inf)
+        modes = self.backend.sift(oversampled(x, self.oversample), floor, sifting)
+        return modes.map(lambda array: array[..., :: self.oversample].copy())
+
+    def recorded(self, x: Array) -> Array:
+        """`x` (..., time) without the predicted samples."""
+        return x[..., self.extension : -self.extension] if self.extension else x
+
+    def spread(
+        self, x: Array, factors: np.ndarray, stage: int = 0, needs_turn: bool = False
+    ) -> Array:
+        """As `Backend.spread`, of the whole signals. `x` is what the first `stage` IMFs leave."""
+        if not are_placed(self.draws):
+            return self.backend.spread(self.recorded(x), factors, needs_turn)
+        spread = factors * np.sqrt(np.mean(self.draws["spread"][:, stage] ** 2, axis=-1))
+        spread = spread * self.draws["turns"] if needs_turn else spread
+        return self.backend.asarray(spread.astype(x.dtype)[:, None, None])
 
 
 def join(parts: Sequence[Modes]) -> Modes:
@@ -93,7 +124,21 @@ class Method(ABC):
         """Roughly how long one signal takes on one core, from the figures in docs/speed.md."""
         n_directions, n_sifted = self.directions_for(n_channels).shape
         n_sifts = 10 * min(self.n_rows(n_times), n_times.bit_length())
-        return 1e-9 * n_sifts * n_times * n_directions * (2 + n_sifted / 4)
+        return 1e-9 * n_sifts * self.sifted_length(n_times) * n_directions * (2 + n_sifted / 4)
+
+    def extension(self, n_times: int) -> int:
+        """How many predicted samples each end of a signal gets."""
+        return 0
+
+    def sifted_length(self, n_times: int) -> int:
+        """How many samples the backend works on, for a signal of `n_times`."""
+        return n_times
+
+    def batch(
+        self, backend: Backend, x: Array, floor: np.ndarray, draws: np.ndarray, capacity: int
+    ) -> Batch:
+        """What `decompose` takes, from normalised signals that are not yet on the device."""
+        return Batch(backend, backend.asarray(x), floor, draws, capacity)
 
     def channels_per_signal(self, n_channels: int) -> int:
         """How many of the channels of a trial are sifted together."""
@@ -119,6 +164,11 @@ class Method(ABC):
         return self.max_imfs is None
 
     @property
+    def global_step(self) -> str:
+        """What keeps the method from working on a long signal in pieces. Empty if nothing does."""
+        return "each of its steps depends on the whole signal"
+
+    @property
     def bound(self) -> str:
         """What stops a signal that does not settle, for the warning."""
         return f"{MAX_SIFTS} sifts for each IMF; a looser stop rule or FixedSifts avoids that"
@@ -132,22 +182,56 @@ class Method(ABC):
 class SiftingMethod(Method):
     stop: StopRule
     plateau: str = "down"
+    ends: str = "mirror"
+    oversample: int = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_option("plateau", self.plateau, ("down", "up"))
+        check_option("ends", self.ends, ("mirror", "predict"))
+        check_integer("oversample", self.oversample, at_least=1, at_most=64)
         if not isinstance(self.stop, StopRule):
             raise TypeError(
                 "stop must be gpuemd.Rilling(), gpuemd.SNumber() or gpuemd.FixedSifts(), "
                 f"got {self.stop!r}"
             )
 
+    @property
+    def global_step(self) -> str:
+        return ""
+
     def sifting(self, n_channels: int, n_times: int) -> Sifting:
         directions, n_rows = self.directions_for(n_channels), self.n_rows(n_times)
         return Sifting(directions, self.stop, n_rows, round_up=self.plateau == "up")
 
     def capacity(self, backend: Backend, n_channels: int, n_times: int, dtype: np.dtype) -> int:
-        return backend.capacity(self.sifting(n_channels, n_times), n_times, dtype)
+        sifting = self.sifting(n_channels, n_times)
+        return backend.capacity(sifting, self.sifted_length(n_times), dtype)
+
+    def extension(self, n_times: int) -> int:
+        return extension_of(n_times) if self.ends == "predict" else 0
+
+    def sifted_length(self, n_times: int) -> int:
+        return (n_times + 2 * self.extension(n_times) - 1) * int(self.oversample) + 1
+
+    def check_effort(self, n_signals: int, n_channels: int, n_times: int) -> None:
+        if self.oversample == 1:
+            return
+        if (length := self.sifted_length(n_times)) > MAX_TIMES:
+            raise ValueError(
+                f"with oversample={self.oversample} a signal would have {length:,} samples, and "
+                f"the limit is {MAX_TIMES:,}. Lower it, or use continuous mode."
+            )
+        n_bytes = 8 * n_channels * length * min(self.n_rows(n_times), n_times.bit_length())
+        remedy = "Lower oversample or max_imfs, or use continuous mode."
+        check_fits_memory("The oversampled IMFs of one signal", n_bytes, remedy)
+
+    def batch(
+        self, backend: Backend, x: Array, floor: np.ndarray, draws: np.ndarray, capacity: int
+    ) -> Batch:
+        extension = self.extension(x.shape[-1])
+        x = backend.asarray(extend(x) if extension else x)
+        return Batch(backend, x, floor, draws, capacity, extension, int(self.oversample))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,13 +245,13 @@ class PlainSifting(SiftingMethod):
 
     def sift_fully(self, batch: Batch, sifting: Sifting) -> Modes:
         backend = batch.backend
-        modes = backend.sift(batch.x, batch.floor, sifting)
+        modes = batch.sift(batch.x, batch.floor, sifting)
         if not self.is_open_ended:
             return modes
         for _ in range(_MAX_LOTS - 1):
             if (n_used := int(modes.n_imfs[modes.n_imfs.argmax()])) < len(modes.imfs):
                 return Modes(modes.imfs[:n_used], *modes[1:])
-            more = backend.sift(modes.residue, batch.floor, sifting)
+            more = batch.sift(modes.residue, batch.floor, sifting)
             modes = Modes(
                 backend.xp.concatenate([modes.imfs, more.imfs]),
                 more.residue,

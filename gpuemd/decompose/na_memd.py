@@ -37,6 +37,8 @@ def na_memd(
     skip_imfs: bool = False,
     stop: StopRule = MULTIVARIATE_STOP,
     plateau: str = "down",
+    ends: str = "mirror",
+    oversample: int = 1,
     max_imfs: int | None = None,
     picks: Picks = None,
     sfreq: float | None = None,
@@ -85,6 +87,10 @@ class NaMemd(Multivariate, IndependentMembers):
         check_integer("n_noise_channels", self.n_noise_channels, at_least=1, at_most=1024)
         check_flag("skip_imfs", self.skip_imfs)
 
+    @property
+    def global_step(self) -> str:
+        return "skip_imfs judges the whole signal" * self.skip_imfs
+
     def directions_for(self, n_channels: int) -> np.ndarray:
         return super().directions_for(n_channels + self.n_noise_channels)
 
@@ -101,7 +107,7 @@ class NaMemd(Multivariate, IndependentMembers):
         rule = self.stop if isinstance(self.stop, Rilling) else MULTIVARIATE_STOP
         directions = make_directions("uniform", None, batch.x.shape[1])
         test = Sifting(directions, rule, n_rows=1, round_up=self.plateau == "up")
-        first = batch.backend.sift(batch.x, batch.floor, test)
+        first = batch.sift(batch.x, batch.floor, test)
         is_imf = (first.n_imfs == 1) & (first.n_sifts == 0)
         return [_as_they_are(modes, is_imf, batch) for modes in results]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,8 @@ from gpuemd import backends
 from gpuemd._arrays import Array, as_array, move_beside, working_on
 from gpuemd._checks import check_fits_memory
 from gpuemd.backends.base import Backend, Modes, empty_modes
-from gpuemd.decompose.method import Batch, Method, join
+from gpuemd.decompose.method import Method, join
+from gpuemd.decompose.pieces import are_placed
 from gpuemd.decompose.result import Decomposition, ProductFunctions
 from gpuemd.decompose.scaling import normalise
 from gpuemd.decompose.signals import as_signals, check_dtype
@@ -71,11 +73,16 @@ def _decompose_parts(
     advance: Callable[[int], Any] | None,
 ) -> Iterator[list[Modes]]:
     """Results for successive slices of `signals`, back where the input lives."""
-    if backend.on_host and method.works_in_place:
+    n_times = signals.shape[2]
+    if method.extension(n_times) and not method.is_open_ended:
+        method = replace(
+            method, max_imfs=method.n_rows(n_times)
+        )  # as for the length that was given
+    if backend.on_host and method.works_in_place and method.sifted_length(n_times) == n_times:
         capacity = len(signals)  # the kernels write the result in place, and need no more
     else:
         with backend.active():
-            capacity = method.capacity(backend, signals.shape[1], signals.shape[2], dtype)
+            capacity = method.capacity(backend, signals.shape[1], n_times, dtype)
     start, lot = 0, len(signals)
     if advance and backend.on_host:  # a GPU would be starved by small lots
         lot = backend.n_threads * -(-lot // (_STEPS * backend.n_threads))
@@ -102,10 +109,16 @@ def _decompose_parts(
 def _decompose_part(
     method: Method, x: Array, backend: Backend, dtype: np.dtype, draws: np.ndarray, capacity: int
 ) -> list[Modes]:
-    normal, scaling = normalise(x, dtype, getattr(method, "standardize", False))
+    whole = draws if are_placed(draws) else None
+    normal, scaling = normalise(x, dtype, getattr(method, "standardize", False), whole)
+    if whole is not None and scaling.scale is not None:
+        draws = draws.copy()
+        draws["spread"] /= scaling.scale.swapaxes(1, 2)
     with backend.active():
-        batch = Batch(backend, backend.asarray(normal), scaling.floor, draws, capacity)
+        batch = method.batch(backend, normal, scaling.floor, draws, capacity)
         results = method.decompose(batch)
+        if batch.extension:
+            results = [modes.map(lambda a: batch.recorded(a).copy()) for modes in results]
         if not (backend.on_host and isinstance(x, np.ndarray)):
             results = [modes.map(partial(_bring_home, x)) for modes in results]
     return [scaling.undo(modes) for modes in results]

@@ -35,12 +35,20 @@ class Scaling:
         return modes
 
 
-def normalise(x: Array, dtype: np.dtype, standardize: bool) -> tuple[Array, Scaling]:
-    """`x` (signal, channel, time) as `dtype`, near zero and of moderate size."""
+def normalise(
+    x: Array, dtype: np.dtype, standardize: bool, whole: np.ndarray | None = None
+) -> tuple[Array, Scaling]:
+    """`x` (signal, channel, time) as `dtype`, near zero and of moderate size.
+
+    Pieces of longer signals are scaled as those would be. `whole` is then their placed draws.
+    """
     # In one memory order, since that decides the order of NumPy's sums.
     order: dict[str, Any] = {} if library_of(x) == "jax" else {"order": "C"}
     x = x.astype(dtype if x.dtype == np.float32 else np.float64, copy=False, **order)
-    low, high = to_numpy(x.min(-1, keepdims=True)), to_numpy(x.max(-1, keepdims=True))
+    if whole is None:
+        low, high = to_numpy(x.min(-1, keepdims=True)), to_numpy(x.max(-1, keepdims=True))
+    else:
+        low, high = whole["low"][..., None], whole["high"][..., None]
     if not standardize and (floor := _floor_if_ordinary(low, high, dtype)):
         return x.astype(dtype, copy=False), Scaling(None, None, np.array([floor]))
     low, high = low.astype(float), high.astype(float)
@@ -55,8 +63,11 @@ def normalise(x: Array, dtype: np.dtype, standardize: bool) -> tuple[Array, Scal
 
     if standardize:
         scale = _power_of_two(extent)
-        unit = x / move_beside(scale.astype(x.dtype), x)
-        spread = np.sqrt(to_numpy(row_variance(unit)))[..., None]
+        if whole is None:
+            unit = x / move_beside(scale.astype(x.dtype), x)
+            spread = np.sqrt(to_numpy(row_variance(unit)))[..., None]
+        else:  # the spread of a flat channel is the rounding error of its mean
+            spread = whole["spread"][:, 0, :, None] * (high > low) / scale
         scale = scale * np.where(spread > 0, spread, 1)
     else:
         # A power of two changes no bit of the result, so it is spent only where squares might

@@ -10,10 +10,7 @@ import numpy as np
 
 from gpuemd._arrays import Array, namespace, to_numpy, working_on
 from gpuemd._checks import check_option
-from gpuemd.decompose.method import Method
-
-# Mirrored knots lie up to one length past the end, and positions are 32-bit integers.
-MAX_TIMES = 2**29
+from gpuemd.decompose.method import MAX_TIMES, Method
 
 _DTYPES = ("float64", "float32")
 

@@ -36,6 +36,8 @@ def st_memd(
     standardize: bool = False,
     stop: StopRule = MULTIVARIATE_STOP,
     plateau: str = "down",
+    ends: str = "mirror",
+    oversample: int = 1,
     max_imfs: int | None = None,
     picks: Picks = None,
     sfreq: float | None = None,

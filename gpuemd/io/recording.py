@@ -16,11 +16,14 @@ from gpuemd._channels import channel_key, find_channels
 from gpuemd._checks import UserError, warn
 from gpuemd._origin import Origin
 from gpuemd._table import reporting
+from gpuemd.io.cuts import TrialSpec
+from gpuemd.io.details import annotations_of
+from gpuemd.io.loading import load_cuts
 from gpuemd.io.sensors import pick_sensors, unit_codes
 from gpuemd.io.source import Event, Load, Source
 from gpuemd.io.to_mne import info_of, raw_of
 from gpuemd.io.trial_set import Trials
-from gpuemd.io.trials import TrialSpec, find_cuts, load_cuts
+from gpuemd.io.trials import find_cuts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -112,9 +115,10 @@ class Recording(Source):
         window : (float, float)
             Seconds from the event, the end excluded. Stored epochs are taken whole without it.
         **options
-            As in a study's ``[data]`` table: segment, overlap, resample, notch, reject and
+            As in a study's ``[data]`` table: segment, overlap, context, resample, notch, reject and
             reject_by_annotation. Unless the last is False, trials that touch one of `bad_spans`
-            are dropped, and a warning counts them.
+            are dropped, and a warning counts them. With ``context=10``, a method that is given the
+            trials also decomposes 10 s of the recording on each side, and then cuts that off.
 
         Returns
         -------
@@ -138,11 +142,8 @@ class Recording(Source):
         return self.data if is_whole else self._load(rows, 0, self.n_times), origin
 
     def _to_mne(self) -> Any:
-        bad_onsets = {(round(span.start), span.label) for span in self.bad_spans}
-        spans = [(at, at, label) for at, label in self.events if (at, label) not in bad_onsets]
-        spans += [(at, at, "EDGE boundary") for at in self.breaks]
         info = info_of(self._described, self._sensors, self.sfreq)
-        return raw_of(self.data, info, self.first_sample, [*spans, *self.bad_spans])
+        return raw_of(self.data.copy(), info, self.first_sample, annotations_of(self))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.data, dtype=dtype, copy=copy)

@@ -52,6 +52,7 @@ class Source:
     bads: tuple[str, ...] = ()
     bad_spans: tuple[BadSpan, ...] = ()
     _sensors: dict[str, Any] = field(default_factory=dict)  # see gpuemd.io.sensors
+    _details: dict[str, Any] = field(default_factory=dict)  # see gpuemd.io.details
     _origins: tuple[int, ...] = ()  # where each stored epoch began in the recording it was cut from
 
     def samples(self, start: int, stop: int) -> np.ndarray:

@@ -24,12 +24,16 @@ def info_of(channels: Channels, sensors: dict[str, Any], sfreq: float) -> Any:
 def raw_of(
     data: np.ndarray, info: Any, first: int, spans: Sequence[tuple[float, float, str]]
 ) -> Any:
-    """`spans` become annotations. Each is a start and a stop in samples, and a label."""
+    """`spans` become annotations. Each is a start and a stop in samples, and a label.
+
+    `data` is not copied.
+    """
     import mne
 
-    raw = mne.io.RawArray(data, info, first, copy="data", verbose="error")
+    raw = mne.io.RawArray(data, info, first, copy=None, verbose="error")
     starts, stops = np.reshape([span[:2] for span in spans], (-1, 2)).T / info["sfreq"]
-    return raw.set_annotations(mne.Annotations(starts, stops - starts, [span[2] for span in spans]))
+    notes = mne.Annotations(starts, stops - starts, [span[2] for span in spans])
+    return raw.set_annotations(notes, emit_warning=False)  # of rounding past the last sample
 
 
 def trials_as_epochs(data: np.ndarray, info: Any, labels: Any, start: float, samples: Any) -> Any:

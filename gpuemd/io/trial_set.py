@@ -36,6 +36,8 @@ class Trials(_TrialArrays):
 
     # These are no fields of the tuple, which unpacks into the four values above.
     _about: tuple[Channels, dict[str, Any], list[int]] | None = None
+    # The trials with their context, and how many samples of it come before each.
+    _context: tuple[np.ndarray, list[int]] | None = None
 
     @property
     def channels(self) -> list[str]:

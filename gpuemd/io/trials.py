@@ -2,56 +2,17 @@
 
 from __future__ import annotations
 
-from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from fractions import Fraction
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
-from pydantic import Field, model_validator
 
 from gpuemd._checks import UserError, list_some
-from gpuemd._table import Table
+from gpuemd.io.cuts import Cut, TrialSpec, cut_end, rate_ratio, stretch_around
+from gpuemd.io.loading import load_cut
 from gpuemd.io.source import Source
-from gpuemd.io.trial_set import Trials
-
-# Filters see this much of the recording on either side of a trial, so its ends are not theirs.
-_MARGIN_SECONDS = 2.0
-_NOTCH_WIDTH = 2.0  # Hz
-
-
-class TrialSpec(Table):
-    """How to cut. Without events, each unbroken stretch of the recording is one trial."""
-
-    events: dict[str, str] | None = Field(None, min_length=1)
-    window: tuple[float, float] | None = None
-    segment: float | None = Field(None, gt=0)
-    overlap: float = Field(0, ge=0)
-    resample: float | None = Field(None, gt=0)
-    notch: float | None = Field(None, gt=0)
-    reject: float | None = Field(None, gt=0)
-    reject_by_annotation: bool = True
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.window and not self.events:
-            raise ValueError("window needs events")
-        if self.window and self.window[0] >= self.window[1]:
-            raise ValueError(f"window must end after it starts, got {list(self.window)}")
-        if self.overlap and self.overlap >= (self.segment or 0):
-            raise ValueError("overlap needs a segment that is longer than it")
-        if self.window and (self.segment or 0) > self.window[1] - self.window[0]:
-            raise ValueError("segment must not be longer than the window")
-        return self
-
-
-class Cut(NamedTuple):
-    start: int  # a sample of the recording
-    n_times: int  # samples of the trial, after any resampling
-    label: str
-    epoch: int  # the event or stretch that it is cut from, which segments share
 
 
 class Cuts(NamedTuple):
@@ -89,13 +50,22 @@ def find_cuts(recording: Source, spec: TrialSpec, strict: bool = False) -> Cuts:
     return Cuts(kept, left_out, len(cuts) - len(kept), about_bad_spans)
 
 
+def stretches_of(recording: Source, spec: TrialSpec) -> list[Cut]:
+    """Every unbroken stretch of the recording, whatever trials `spec` asks for."""
+    ratio, spans = rate_ratio(recording.sfreq, spec), _whole_stretches(recording, None)
+    return [
+        Cut(start, max(1, round(length * float(ratio))), label, epoch)
+        for epoch, (start, length, label) in enumerate(spans)
+    ]
+
+
 def _around_events(
     recording: Source, events: dict[str, str], window: tuple[float, float], left_out: list[str]
 ) -> Iterator[_Span]:
     sfreq = recording.sfreq
     lead, length = round(window[0] * sfreq), (window[1] - window[0]) * sfreq
     for sample, label in (event for event in recording.events if event.label in events):
-        first, end = _stretch_around(recording, sample)
+        first, end = stretch_around(recording, sample)
         if first <= sample + lead and sample + lead + round(length) <= end:
             yield _Span(sample + lead, length, events[label])
         else:
@@ -108,7 +78,7 @@ def _around_events(
 def _whole_stretches(recording: Source, events: dict[str, str] | None) -> Iterator[_Span]:
     if events and not recording.is_epoched:
         raise UserError(f"{recording.files[0]} is continuous, so events need a window")
-    labels = {_stretch_around(recording, sample): label for sample, label in recording.events}
+    labels = {stretch_around(recording, sample): label for sample, label in recording.events}
     for first, end in pairwise((0, *recording.breaks, recording.n_times)):
         label = labels.get((first, end), "") if recording.is_epoched else ""
         if not events or label in events:
@@ -119,7 +89,7 @@ def _segments(
     recording: Source, spans: Iterable[_Span], spec: TrialSpec, left_out: list[str]
 ) -> Iterator[Cut]:
     sfreq, name = recording.sfreq, recording.files[0]
-    ratio = float(_rate_ratio(sfreq, spec))
+    ratio = float(rate_ratio(sfreq, spec))
     for epoch, (first, length, label) in enumerate(spans):
         size = spec.segment * sfreq if spec.segment else length
         step, last = size - spec.overlap * sfreq, round(length) - round(size)
@@ -163,15 +133,10 @@ def _outside_bad_spans(
     )
 
 
-def cut_end(cut: Cut, sfreq: float, spec: TrialSpec) -> int:
-    """The first sample after `cut`, in a recording whose own rate is `sfreq`."""
-    return cut.start + round(cut.n_times * sfreq / (spec.resample or sfreq))
-
-
 def _within_amplitude(
     recording: Source, cuts: list[Cut], spec: TrialSpec, limit: float
 ) -> list[Cut]:
-    spreads = [np.ptp(_load_cut(recording, cut, spec), axis=-1).max() for cut in cuts]
+    spreads = [np.ptp(load_cut(recording, cut, spec), axis=-1).max() for cut in cuts]
     if min(spreads) > limit:
         raise UserError(
             f"{recording.files[0]}: reject = {limit:g} leaves no trial; the best spans "
@@ -188,66 +153,3 @@ def _check_events(recording: Source, wanted: dict[str, str], need_all: bool) -> 
             f"{list_some(repr(label) for label in wanted if label not in held)}; it holds "
             f"{list_some((f'{label!r} ({n})' for label, n in held.items()), 30) or 'no events'}"
         )
-
-
-def _stretch_around(recording: Source, sample: int) -> tuple[int, int]:
-    edges = (0, *recording.breaks, recording.n_times)
-    i = bisect_right(recording.breaks, sample)
-    return edges[i], edges[i + 1]
-
-
-def _rate_ratio(sfreq: float, spec: TrialSpec) -> Fraction:
-    wanted = (spec.resample or sfreq) / sfreq
-    ratio = Fraction(wanted).limit_denominator(5000)
-    if abs(ratio / wanted - 1) > 1e-4 or ratio > 100:
-        raise UserError(f"cannot resample from {sfreq:g} Hz to {spec.resample:g} Hz")
-    return ratio
-
-
-def load_cuts(recording: Source, cuts: Sequence[Cut], spec: TrialSpec) -> Trials:
-    """Read cuts of equal length."""
-    data = np.stack([_load_cut(recording, cut, spec) for cut in cuts])
-    sfreq = spec.resample or recording.sfreq
-    labels = np.array([cut.label for cut in cuts])
-    trials = Trials(data, labels, trial_times(spec, sfreq, data.shape[-1]), sfreq)
-    starts = ((recording.first_sample + cut.start) / recording.sfreq for cut in cuts)
-    events = [round((start - trials.times[0]) * sfreq) for start in starts]
-    trials._about = recording._described, recording._sensors, events
-    return trials
-
-
-def trial_times(spec: TrialSpec, sfreq: float, n_times: int) -> np.ndarray:
-    lead = round(spec.window[0] * sfreq) if spec.window and not spec.segment else 0
-    return (lead + np.arange(n_times)) / sfreq
-
-
-def _load_cut(recording: Source, cut: Cut, spec: TrialSpec) -> np.ndarray:
-    ratio = _rate_ratio(recording.sfreq, spec)
-    if ratio == 1 and not spec.notch:
-        return _finite_samples(recording, cut.start, cut.start + cut.n_times)
-    from scipy.signal import filtfilt, iirnotch, resample_poly
-
-    # The margin before is whole periods of both rates, so that the trial starts on a sample.
-    first, end = _stretch_around(recording, cut.start)
-    margin = round(_MARGIN_SECONDS * recording.sfreq)
-    before = min(margin, cut.start - first) // ratio.denominator * ratio.denominator
-    stop = min(end, cut.start + int(cut.n_times / ratio) + margin)
-    x = _finite_samples(recording, cut.start - before, stop)
-    if spec.notch:
-        notch = iirnotch(spec.notch, spec.notch / _NOTCH_WIDTH, recording.sfreq)
-        x = filtfilt(*notch, x, padlen=min(9, x.shape[-1] - 1))
-    # An offset would come out rippled, as the filter's phases differ slightly in gain.
-    offset = x.mean(axis=-1, keepdims=True)
-    x = np.pad(x - offset, [(0, 0), (0, 2)], mode="edge")  # against rounding of the length
-    x = resample_poly(x, ratio.numerator, ratio.denominator, axis=-1, padtype="edge") + offset
-    return x[:, int(before * ratio) :][:, : cut.n_times]
-
-
-def _finite_samples(recording: Source, start: int, stop: int) -> np.ndarray:
-    x = recording.samples(start, stop)
-    for row, t in np.argwhere(~np.isfinite(x))[:1]:
-        raise UserError(
-            f"{recording.files[0]}: channel {recording.channels[row]!r} holds {x[row, t]} at "
-            f"sample {start + t} ({(start + t) / recording.sfreq:g} s)"
-        )
-    return x

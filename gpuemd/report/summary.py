@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from gpuemd._checks import list_some
 from gpuemd.report.sweeps import best_point, points_table
 from gpuemd.store.contents import Contents
 from gpuemd.store.scores import BALANCED, SCORES, Score, scores_to_show
@@ -33,6 +34,9 @@ def summarise(contents: Contents) -> Iterator[TextTable]:
             ["subject", "pipeline", "signals, %"],
             [[*key, _percent(1 - share)] for key, share in rows.items()],
         )
+    if "seam_error" in measures:
+        for where, table in by_dataset(measures.dropna(subset="seam_error")):
+            yield _seams(table, where)
     for where, table in by_dataset(to_compare(scores, sweeps)):
         yield from (_accuracy(table, score, where) for score in scores_to_show(table))
         yield from _comparisons(table, scores_to_show(table)[-1], where)
@@ -40,6 +44,22 @@ def summarise(contents: Contents) -> Iterator[TextTable]:
         both = points_table(measures, scores, name, swept)
         for where, table in by_dataset(both):
             yield from _sweep(table, swept, f"{name}{where}")
+
+
+def _seams(measures: pd.DataFrame, where: str) -> TextTable:
+    worst = measures.groupby("pipeline", sort=False)
+    rows = [
+        [
+            str(name),
+            f"{table['seam_error'].max():.1e}",
+            list_some(table["subject"][table["seamless"] < 1].unique()) or "none",
+        ]
+        for name, table in worst
+    ]
+    title = f"Seams between pieces, in standard deviations of the channel{where}"
+    return TextTable(
+        title, ["pipeline", "largest disagreement", "subjects with inexact seams"], rows
+    )
 
 
 def to_compare(scores: pd.DataFrame, sweeps: dict[str, list[str]]) -> pd.DataFrame:

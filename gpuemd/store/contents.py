@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from gpuemd._checks import UserError, check_option, list_some
@@ -65,6 +66,14 @@ class Contents:
             "An earlier gpuemd wrote this store, and its chance limits and some kinds of features "
             "have been corrected since. Run the study again: only those results are recomputed."
         )
+
+    def data_of(self, dataset: str) -> dict[str, Any]:
+        """The study's [data] table for that data set."""
+        return self._data.get(dataset, {}) if dataset else self._data
+
+    @cached_property
+    def _data(self) -> dict[str, Any]:
+        return self.store.attributes().get("study", {}).get("data", {})
 
     def only(self, **wanted: str) -> Contents:
         """The entries with these values of dataset, subject, pipeline or a swept argument."""

@@ -31,8 +31,12 @@ _SEPARATORS = {".csv": ",", ".txt": ",", "": ",", ".tsv": "\t", ".tab": "\t"}
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 _IMF_ENDINGS = (".mat", ".fif", ".fif.gz")
 
-# By MNE's conventions these endings promise something other than epochs.
-_NOT_EPOCHS = re.compile(r"(^|[-_])(raw|eeg|meg|ieeg|ave)\.fif(\.gz)?$")
+# By MNE's conventions this ending promises an average.
+_AVERAGE = re.compile(r"(^|[-_])ave\.fif(\.gz)?$")
+
+
+def names_recording(out: Path) -> bool:
+    return bool(re.search(r"\.edf$|(^|[-_])(raw|eeg|meg|ieeg)\.fif(\.gz)?$", out.name.lower()))
 
 
 def names_imf_file(out: Path) -> bool:
@@ -42,7 +46,8 @@ def names_imf_file(out: Path) -> bool:
 def _wrong_ending(out: Path, what: str) -> UserError:
     return UserError(
         f"cannot write {what} to {out.name}. Tables are written to .csv or .tsv files, which "
-        "spreadsheets open, and IMFs to .mat or -epo.fif files. Give --out one of these endings."
+        "spreadsheets open, IMFs to .mat or -epo.fif files, and the sum of chosen IMFs to .edf or "
+        "_raw.fif files. Give --out one of these endings."
     )
 
 
@@ -69,7 +74,7 @@ def export_imfs(contents: Contents, out: Path) -> list[str]:
     from gpuemd.io.imf_files import write_fif, write_matlab
     from gpuemd.store.results import open_node
 
-    if not names_imf_file(out) or _NOT_EPOCHS.search(out.name.lower()):
+    if not names_imf_file(out) or names_recording(out) or _AVERAGE.search(out.name.lower()):
         raise _wrong_ending(out, "IMFs")
     entries = [
         entry._replace(point={}) for entry in contents.entries if entry.kind == "decomposition"

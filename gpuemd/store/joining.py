@@ -17,6 +17,7 @@ import numpy as np
 import xarray as xr
 
 from gpuemd.store.checking import StoredUnit
+from gpuemd.store.checksums import checksum
 from gpuemd.store.reading import Reader, Region, StoredArray, description_of
 
 # Where a unit has fewer IMFs than others, these arrays are zero, so that the IMFs still add up.
@@ -30,14 +31,26 @@ class Piece(NamedTuple):
 
     point: Point
     arrays: dict[str, StoredArray]
-    labels: dict[str, np.ndarray]
+    labels: dict[str, Any]  # arrays; for the time of a piece of a recording, a range of samples
     attributes: dict[str, Any]
 
     @classmethod
     def of(cls, unit: StoredUnit, reader: Reader, point: Point = ()) -> Piece:
         arrays = reader.arrays(unit)
-        labels = {name: reader.labels(array) for name, array in arrays.items() if array.is_label}
+        labels: dict[str, Any] = {}
+        if (start := unit.attributes.get("piece", {}).get("start")) is not None:
+            labels["time"] = range(start, start + arrays["time"].layout.shape[0])
+        labels |= {n: reader.labels(a) for n, a in arrays.items() if a.is_label and n not in labels}
         return cls(point, arrays, labels, description_of(unit))
+
+    def renamed(self, names: Mapping[str, str]) -> Piece:
+        """With other names for some arrays and dimensions."""
+        arrays = {}
+        for name, array in self.arrays.items():
+            layout = array.layout._replace(dims=tuple(names.get(d, d) for d in array.layout.dims))
+            arrays[names.get(name, name)] = array._replace(layout=layout)
+        labels = {names.get(name, name): values for name, values in self.labels.items()}
+        return self._replace(arrays=arrays, labels=labels)
 
 
 # Where the items of a stored axis lie along the joined one. A slice is the common, quick case.
@@ -56,14 +69,18 @@ class _Axis:
     def __init__(self, name: str, pieces: Sequence[Piece], size: int) -> None:
         found = {id(p.labels[name]): p.labels[name] for p in pieces if name in p.labels}
         every = list(found.values())
-        self.labels = every[0] if every else None
-        if not all(np.array_equal(every[0], other) for other in every[1:]):
+        self.labels: Any = every[0] if every else None
+        if isinstance(self.labels, range):
+            self.labels = range(min(r.start for r in every), max(r.stop for r in every))
+        elif not all(np.array_equal(every[0], other) for other in every[1:]):
             self.labels = np.unique(np.concatenate(every))
         self.size = size if self.labels is None else len(self.labels)
         self._places = {key: self._locate(labels) for key, labels in found.items()}
 
-    def _locate(self, labels: np.ndarray) -> Places:
+    def _locate(self, labels: Any) -> Places:
         assert self.labels is not None
+        if isinstance(labels, range):
+            return slice(labels.start - self.labels[0], labels.stop - self.labels[0])
         if labels is self.labels or np.array_equal(labels, self.labels):
             return slice(0, self.size)
         place_of = {label: i for i, label in enumerate(self.labels.tolist())}
@@ -114,6 +131,12 @@ def join(
     sweep = {f"swept_{key}" if key in taken else key: values for key, values in sweep.items()}
     grid = tuple(map(len, sweep.values()))
     coordinates = {name: xr.Variable(name, list(values)) for name, values in sweep.items()}
+    if "time" in axes and isinstance(samples := axes["time"].labels, range):
+        [sfreq] = {piece.attributes["sfreq"] for piece in pieces if "piece" in piece.attributes}
+        seconds = np.arange(samples.start, samples.stop, dtype=float)
+        seconds /= sfreq
+        coordinates["time"] = xr.Variable("time", seconds, {"units": "s"})
+        del labels["time"]
     coordinates |= {name: _eager(list(found.values()), axes) for name, found in labels.items()}
     return xr.Dataset(
         {name: _lazy(by_point, tuple(sweep), grid, axes) for name, by_point in variables.items()},
@@ -127,7 +150,11 @@ def _indexed(coordinates: dict[str, xr.Variable], known: dict[Any, Any]) -> xr.C
     for name, variable in coordinates.items():
         if variable.dims == (name,):
             values = variable.data
-            content = tuple(values.tolist()) if values.dtype.kind in "OT" else values.tobytes()
+            content = (
+                tuple(values.tolist())
+                if values.dtype.kind in "OT"
+                else (len(values), checksum(np.ascontiguousarray(values).data))
+            )
             if (key := (name, values.dtype, content, str(variable.attrs))) not in known:
                 index = xr.indexes.PandasIndex.from_variables({name: variable}, options={})
                 known[key] = index, index.create_variables({name: variable})[name]

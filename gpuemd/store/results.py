@@ -16,6 +16,11 @@ from gpuemd.store.joining import Piece, join
 from gpuemd.store.names import Entry
 from gpuemd.store.reading import Reader
 
+# In continuous mode a trial is an unbroken stretch, so the windows of the features are renamed.
+_OF_WINDOWS = {"trial": "window"} | {
+    name: f"window_{name}" for name in ("time", "label", "file", "onset", "epoch")
+}
+
 
 def open_results(
     store: str | os.PathLike[str],
@@ -89,16 +94,22 @@ def open_node(
     sweep = {key: list(dict.fromkeys(e.point[key] for e in entries)) for key in entries[0].point}
     numbers = [{value: i for i, value in enumerate(values)} for values in sweep.values()]
     reader, pieces = reader or Reader(), []
+    is_continuous = contents.data_of(entries[0].dataset).get("continuous")
     for entry in entries:
         if entry.kind != "unpooled" and (unit := contents.open(entry)):
             point = tuple(n[value] for n, value in zip(numbers, entry.point.values(), strict=True))
             try:
-                pieces.append(Piece.of(unit, reader, point))
+                piece = Piece.of(unit, reader, point)
+                is_of_windows = is_continuous and entry.kind in ("features", "scores")
+                pieces.append(piece.renamed(_OF_WINDOWS) if is_of_windows else piece)
             except DamagedError as error:
                 contents.note_damage(error)
     if not pieces:
         return None
     node = join(pieces, sweep, reader.indexes)
-    attributes = {k: v for k, v in node.attrs.items() if k not in ("summary", "confusion")}
+    attributes = {k: v for k, v in node.attrs.items() if k not in ("summary", "confusion", "piece")}
+    summaries = (piece.attributes.get("summary", {}) for piece in pieces)
+    if errors := [summary["seam_error"] for summary in summaries if "seam_error" in summary]:
+        attributes["largest_seam_error"] = max(errors)
     node.attrs = attributes | {"subject": entries[0].subject}
     return node

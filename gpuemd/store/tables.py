@@ -112,6 +112,8 @@ def measures_table(contents: Contents) -> pd.DataFrame:
             parts = [done[entry.path] for entry in entries]
             n_trials = sum(part["n_trials"] for part in parts)
             means = {k: sum(p[k] * p["n_trials"] for p in parts) / n_trials for k in parts[0]}
+            if "seam_error" in means:
+                means["seam_error"] = max(part["seam_error"] for part in parts)
             rows.append(keys_of(entries[0]) | means | {"n_trials": n_trials})
     return _keys_first(rows, contents)
 

@@ -186,7 +186,26 @@ def execute(
     )
     store = Store.open(out)
     counts = report.n_computed, report.n_reused, report.n_set_aside
-    return StudyResults(store.root, *counts, _contents=Contents.of(store))
+    results = StudyResults(store.root, *counts, _contents=Contents.of(store))
+    if any(data.continuous for data in plan.study.data.values()):
+        _warn_of_seams(plan, results.measures, machines.say)
+    return results
+
+
+def _warn_of_seams(plan: Plan, measures: pd.DataFrame, say: Callable[[str], None]) -> None:
+    from gpuemd.study.continuous.defaults import why_inexact
+
+    if "seamless" not in measures:
+        return
+    told = {point.name for point in plan.points if point.arguments and why_inexact(point.arguments)}
+    open_seams = measures[(measures["seamless"] < 1) & ~measures["pipeline"].isin(told)]
+    if len(open_seams):
+        where = list_some((open_seams["pipeline"] + " of " + open_seams["subject"]).unique())
+        say(
+            f"warning: some pieces do not join exactly even with the widest margin, in {where}. "
+            "A channel there is flat or very slow for a long time. The array seamless says which; "
+            "leave that channel out, or lower max_imfs."
+        )
 
 
 def announce_plan(

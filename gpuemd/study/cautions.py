@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import statistics
+from collections.abc import Iterator, Sequence
 
+from gpuemd._checks import list_some
 from gpuemd.decompose.catalogue import METHODS
+from gpuemd.study.continuous.defaults import FIXED_SIFTS, max_imfs_at, why_inexact
 from gpuemd.study.own.stages import OwnClassifier
 from gpuemd.study.pipeline import Pipeline
-from gpuemd.study.spec import Study
+from gpuemd.study.spec import Data, Study
 from gpuemd.study.stages.measured import Measured
+from gpuemd.study.survey import Subject
 
 # These features compare IMF k of one channel with IMF k of another.
 _NEED_ALIGNED_IMFS = (
@@ -36,6 +40,86 @@ def warnings_about(study: Study) -> Iterator[str]:
         yield from _ignored("evaluate", unused, f"kind {evaluate.kind!r}")
     if not evaluate.by_session and any(data.session for data in study.data.values()):
         yield from _ignored("data", {"session"}, f"the evaluation {evaluate.kind!r}")
+
+
+def warnings_about_data(study: Study, data: Data, subjects: Sequence[Subject]) -> Iterator[str]:
+    """Those that depend on the files of one data set."""
+    lines = {subject.name: line for subject in subjects if (line := subject.excerpt.line)}
+    if exposed := [
+        name for name in study.pipelines if lines and _sifts(study, name, min(lines.values()))
+    ]:
+        hertz = round(statistics.median(lines.values()))
+        yield (
+            f"{list_some(lines)}: a strong line near {hertz} Hz has fewer than four samples in a "
+            f"cycle. Sifting then creates a slower rhythm that the data do not have, in pipelines."
+            f"{list_some(exposed)}. If it is mains, set notch = {hertz} in [data]. Or set "
+            "oversample = 8 in decompose."
+        )
+    if (
+        data.continuous
+        and (data.events or data.segment)
+        and not any(p.features for _, p in study.forms())
+    ):
+        keys = {key for key in ("events", "segment") if getattr(data, key)}
+        yield from _ignored("data", keys, "continuous mode without features")
+    if data.context and data.takes_all_samples:
+        yield from _ignored("data", {"context"}, "a recording that is taken whole")
+    learns = any(pipeline.learns for _, pipeline in study.forms())
+    evaluate = study.evaluate
+    if (
+        not learns
+        or evaluate.by_subject
+        or evaluate.by_session
+        or evaluate.kind == "leave_one_run_out"
+    ):
+        return
+    leak = (
+        "so a test trial's IMFs can depend on the samples of a training trial, and the reverse. "
+        "To keep them apart, set kind = 'leave_one_run_out' in [evaluate]"
+    )
+    if reaching := [f"{s.name} ({s.n_reaching} trials)" for s in subjects if s.n_reaching]:
+        yield (
+            f"{list_some(reaching)}: the context of a trial reaches into another trial that a "
+            f"split may separate from it, {leak}, or shorten context."
+        )
+    if data.continuous and any(p.learns and (p.decompose or p.bandpass) for _, p in study.forms()):
+        yield f"continuous mode decomposes neighbouring windows together, {leak}."
+
+
+def _sifts(study: Study, name: str, frequency: float) -> bool:
+    """Whether some point of a pipeline sifts a rhythm of this frequency at the data's own rate."""
+    return any(
+        (variant.arguments or {}).get("oversample") == 1
+        and (not (stage := variant.pipeline.bandpass) or stage.band[1] > 0.8 * frequency)
+        for variant in study.variants(name)
+    )
+
+
+def notes_about_continuous(study: Study, subjects: Sequence[Subject]) -> Iterator[str]:
+    for name in study.pipelines:
+        resolved = [variant.arguments for variant in study.variants(name) if variant.arguments]
+        if name in study._fixed_by_default:
+            yield (
+                f"pipelines.{name}: in continuous mode the stop rule is {FIXED_SIFTS}, because "
+                "only a fixed number of sifts gives pieces that join exactly. stop overrides this."
+            )
+        rates = dict.fromkeys(subject.sfreq for subject in subjects)
+        if any(arguments["max_imfs"] is None for arguments in resolved):
+            counts = list_some(f"{max_imfs_at(rate)} IMFs at {rate:g} Hz" for rate in rates)
+            yield (
+                f"pipelines.{name}: continuous mode takes {counts}, and leaves slower rhythms in "
+                "the residue. max_imfs overrides this."
+            )
+
+
+def warnings_about_continuous(study: Study) -> Iterator[str]:
+    for name in study.pipelines:
+        for arguments in (variant.arguments for variant in study.variants(name)):
+            if arguments and (reason := why_inexact(arguments)):
+                yield (
+                    f"pipelines.{name}: {reason}, so the pieces will not join exactly. The array "
+                    "seam_error says by how much they disagree."
+                )
 
 
 def notes_about(study: Study) -> Iterator[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from gpuemd._channels import channel_key, find_channels
 from gpuemd._checks import list_some
 from gpuemd.decompose.catalogue import METHODS
 from gpuemd.decompose.method import Method
-from gpuemd.io.trials import trial_times
+from gpuemd.io.loading import trial_times
+from gpuemd.study.continuous.defaults import max_imfs_at, piece_length
 from gpuemd.study.own.stages import OwnFeature
 from gpuemd.study.pipeline import Pipeline
 from gpuemd.study.spec import Data, Study
@@ -31,14 +33,21 @@ class Checker:
 
     def check(self, subject: Subject, data: Data) -> None:
         n_times = min(part.n_times for part in subject.parts)
-        layout = (tuple(subject.channels), subject.sfreq, n_times, data.window)
+        n_decomposed = min(part.n_times + part.n_context for part in subject.parts)
+        if data.continuous:
+            n_decomposed = piece_length(subject.sfreq, len(subject.channels))
+            n_times = min(n_times, n_decomposed)
+        layout = (tuple(subject.channels), subject.sfreq, n_times, n_decomposed, id(data))
         if layout not in self._passed:
             times = trial_times(data, subject.sfreq, n_times)
             for name, pipeline in self._study.forms():
                 methods = [method for of, method in self._methods if of is pipeline and method]
                 try:
+                    if data.continuous:
+                        methods = _in_pieces(pipeline, methods, subject.sfreq)
+                    _check_methods(pipeline, methods, subject, n_decomposed)
                     with warnings.catch_warnings(record=True, action="always") as caught:
-                        _check_pipeline(pipeline, methods, subject, times)
+                        _check_features(pipeline, subject, times, data)
                 except ValueError as error:
                     raise ValueError(f"pipelines.{name}: {error}") from None
                 self.warnings += [
@@ -106,8 +115,21 @@ def _about_mixed_channels(study: Study, subject: Subject, data: Data) -> Iterato
         )
 
 
-def _check_pipeline(
-    pipeline: Pipeline, methods: list[Method], subject: Subject, times: np.ndarray
+def _in_pieces(pipeline: Pipeline, methods: list[Method], sfreq: float) -> list[Method]:
+    """The methods as continuous mode runs them."""
+    if pipeline.bandpass and pipeline.bandpass.kind != "butterworth":
+        raise ValueError("continuous mode has only the Butterworth band-pass")
+    for method in methods:
+        if method.global_step:
+            raise ValueError(
+                f"continuous mode cannot run this method in pieces, because {method.global_step}. "
+                "Cut the recording with segment, and leave out continuous"
+            )
+    return [replace(m, max_imfs=m.max_imfs or max_imfs_at(sfreq)) for m in methods]
+
+
+def _check_methods(
+    pipeline: Pipeline, methods: list[Method], subject: Subject, n_times: int
 ) -> None:
     channels = pipeline.channels or subject.channels
     find_channels(channels, subject.channels, "the data")
@@ -121,11 +143,18 @@ def _check_pipeline(
             method.directions_for(len(channels))
         per_signal = method.channels_per_signal(len(channels))
         n_signals = sum(len(part.cuts) for part in subject.parts) * len(channels) // per_signal
-        method.check_effort(n_signals, per_signal, len(times))
-        if slowest > (n_rows := method.n_rows(len(times))):
+        method.check_effort(n_signals, per_signal, n_times)
+        if slowest > (n_rows := method.n_rows(n_times)):
             raise ValueError(f"IMF {slowest} is named, and the method gives {n_rows}")
+
+
+def _check_features(pipeline: Pipeline, subject: Subject, times: np.ndarray, data: Data) -> None:
+    channels, context = (
+        pipeline.channels or subject.channels,
+        np.inf if data.continuous else data.context,
+    )
     # A function of the user's may need more trials or IMFs than the noise has.
     is_own = any(isinstance(stage, OwnFeature) for stage in pipeline.own_stages)
     if pipeline.features and not is_own and len(times) <= _LONGEST_TRIED:
         noise = np.random.default_rng(0).standard_normal((1, len(channels), 1, len(times)))
-        pipeline.measure(Signals(noise, [1], subject.sfreq, times, channels))
+        pipeline.measure(Signals(noise, [1], subject.sfreq, times, channels, context=context))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from gpuemd.decompose.context import without_context
 from gpuemd.decompose.result import Decomposition, ProductFunctions
 from gpuemd.features import quality
 
@@ -46,7 +47,7 @@ def _with_inline(dataset: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
     return dataset
 
 
-def _text(values: Any) -> np.ndarray:
+def text(values: Any) -> np.ndarray:
     """Stored as Zarr's variable-length strings; its fixed-width ones have no specification."""
     return np.array(list(values), object)
 
@@ -55,20 +56,49 @@ def _per_trial(dataset: xr.Dataset, names: Sequence[str]) -> dict[str, Any]:
     return {name: dataset[name].variable for name in ("trial", *names)}
 
 
+def labels_of(part: Part, onsets: Sequence[float]) -> dict[str, Any]:
+    return {
+        "trial": part.first_trial + np.arange(len(part.cuts)),
+        "label": ("trial", text(cut.label for _, cut in part.cuts)),
+        "file": ("trial", text(source.name for source, _ in part.cuts)),
+        "onset": ("trial", np.array(onsets), {"units": "s"}),
+        "epoch": ("trial", np.array([cut.epoch for _, cut in part.cuts])),
+    }
+
+
 def of_trials(
     blocks: Sequence[Trials], part: Part, onsets: Sequence[float], channels: list[str]
 ) -> xr.Dataset:
-    coordinates = {
-        "trial": part.first_trial + np.arange(len(part.cuts)),
-        "label": ("trial", _text(cut.label for _, cut in part.cuts)),
-        "file": ("trial", _text(source.name for source, _ in part.cuts)),
-        "onset": ("trial", np.array(onsets), {"units": "s"}),
-        "epoch": ("trial", np.array([cut.epoch for _, cut in part.cuts])),
-        "channel": _text(channels),
-        "time": ("time", blocks[0].times, {"units": "s"}),
-    }
+    times = "time", blocks[0].times, {"units": "s"}
+    coordinates = labels_of(part, onsets) | {"channel": text(channels), "time": times}
     signal = np.concatenate([block.data for block in blocks])
-    return xr.Dataset({"signal": (_SIGNAL, signal)}, coordinates, {"sfreq": blocks[0].sfreq})
+    trials = xr.Dataset({"signal": (_SIGNAL, signal)}, coordinates, {"sfreq": blocks[0].sfreq})
+    contexts = [block._context for block in blocks if block._context]
+    return (
+        with_context(trials, *map(np.concatenate, zip(*contexts, strict=True)))
+        if contexts
+        else trials
+    )
+
+
+def with_context(trials: xr.Dataset, context: np.ndarray, leads: np.ndarray) -> xr.Dataset:
+    """`trials`, with `context` to be decomposed in their place, and `signal` as its middle."""
+    return trials.assign(
+        signal=(_SIGNAL, without_context(context, leads, trials.sizes["time"])),
+        context=(("trial", "channel", "context_time"), context),
+        context_lead=("trial", leads),
+    )
+
+
+def to_decompose(trials: xr.Dataset) -> np.ndarray:
+    return trials["context" if "context" in trials else "signal"].data
+
+
+def with_samples(trials: xr.Dataset, samples: np.ndarray) -> xr.Dataset:
+    """`trials`, with `samples` as what `to_decompose` gives."""
+    if "context_lead" in trials:
+        return with_context(trials, samples, trials["context_lead"].data)
+    return trials.assign(signal=(_SIGNAL, samples))
 
 
 def of_decomposition(
@@ -79,8 +109,12 @@ def of_decomposition(
     used, residue = slice(counts["n_imfs"].max() if trim else None), result.residue[part]
     names = ["imfs", "envelopes"] if isinstance(result, ProductFunctions) else ["imfs"]
     rows = {name: getattr(result, name)[part, :, used] for name in names}
+    if "context" in trials:
+        cut = trials["context_lead"].data, trials.sizes["time"]
+        rows = {name: without_context(array, *cut) for name, array in rows.items()}
+        residue = without_context(residue, *cut)
     if np.iscomplexobj(residue):
-        rows, residue = {name: _unpair(array) for name, array in rows.items()}, _unpair(residue)
+        rows, residue = {name: unpair(array) for name, array in rows.items()}, unpair(residue)
         counts = {name: np.repeat(count, 2, axis=1) for name, count in counts.items()}
     variables = {
         # Contiguous as when read back, so that sums over them have the same bits.
@@ -92,7 +126,7 @@ def of_decomposition(
     return xr.Dataset(variables, coordinates, {"sfreq": trials.sfreq, "backend": result.backend})
 
 
-def _unpair(z: np.ndarray) -> np.ndarray:
+def unpair(z: np.ndarray) -> np.ndarray:
     return np.stack([z.real, z.imag], axis=2).reshape(len(z), 2 * z.shape[1], *z.shape[2:])
 
 
@@ -166,7 +200,7 @@ def of_scores(
             predicted=(("split", "trial"), folds.predicted),
         )
         .assign_coords(
-            group=("trial", groups), true_class=_text(classes), predicted_class=_text(classes)
+            group=("trial", groups), true_class=text(classes), predicted_class=text(classes)
         )
         .assign_attrs(summary=summary, confusion=confusion.tolist())  # so that tables load no array
     )

@@ -17,12 +17,16 @@ from gpuemd._memory import usable_memory
 from gpuemd.decompose.ensemble import NoiseAssisted
 from gpuemd.decompose.method import Method
 from gpuemd.decompose.run import decompose
-from gpuemd.io.trials import load_cuts
+from gpuemd.io.loading import load_cuts
 from gpuemd.store.arrays import CHUNK_BYTES
 from gpuemd.store.names import Unit, identify
 from gpuemd.study import arguments
+from gpuemd.study.continuous.seams import SeamTask
+from gpuemd.study.continuous.sifting import SiftTask
+from gpuemd.study.continuous.signal import FilterTask
+from gpuemd.study.continuous.windows import WindowTask
 from gpuemd.study.plan import Plan
-from gpuemd.study.survey import open_recording
+from gpuemd.study.survey import Part, open_recording
 from gpuemd.study.tasks import ReadTask, ScoreTask, Task, TransformTask
 
 # Measured on the motor-imagery study; docs/clusters.md has the figures.
@@ -44,18 +48,25 @@ def disk_bytes(tasks: Sequence[Task]) -> float:
     for task in tasks:
         total += _BYTES_PER_UNIT * sum(not unit.is_interim for unit in task.makes())
         if isinstance(task, ReadTask):
-            total += 8 * len(task.part.cuts) * len(task.channels) * task.part.n_times
-        elif isinstance(task, TransformTask):
+            total += 8 * len(task.part.cuts) * len(task.channels) * _stored_length(task.part)
+        elif isinstance(task, SeamTask | FilterTask):
+            total += task.stored_bytes
+        elif isinstance(task, TransformTask) and not isinstance(task, SiftTask):
             n_kept = sum(bool(outputs.decomposition) for outputs in task.outputs.values())
             total += n_kept * _decomposition_bytes(task)
     return total
+
+
+def _stored_length(part: Part) -> int:
+    return part.n_times + (part.n_times + part.n_context if part.n_context else 0)
 
 
 def worker_bytes(tasks: Sequence[Task]) -> float:
     """A task holds each ensemble size, their running sum, and a copy to write or to measure."""
     transforms = (task for task in tasks if isinstance(task, TransformTask))
     sizes = ((len(task.outputs) + 2) * _decomposition_bytes(task) for task in transforms)
-    return _WORKER_BYTES + max(sizes, default=0)
+    windows = (3 * task.n_bytes for task in tasks if isinstance(task, WindowTask))
+    return _WORKER_BYTES + max((*sizes, *windows), default=0)
 
 
 def file_count(tasks: Sequence[Task]) -> int:
@@ -80,6 +91,8 @@ def _array_counts(task: Task) -> Iterator[tuple[Unit, int]]:
             for pipeline, unit in outputs.features.values():
                 assert pipeline.features
                 yield unit, 2 + 3 * len(pipeline.features.root)
+    elif isinstance(task, SeamTask):
+        yield from ((unit, 10) for unit in task.makes())
     else:
         yield from ((unit, 8 if isinstance(task, ReadTask) else 5) for unit in task.makes())
 
@@ -113,7 +126,10 @@ def check_memory(
     tasks: Sequence[Task], n_workers: int, job_bytes: int | None, say: Callable[[str], None]
 ) -> None:
     """For `n_workers` that share a queue's job with `job_bytes` of memory, or else this machine."""
-    needed, remedy = worker_bytes(tasks), "Cut the data with segment = SECONDS."
+    needed, remedy = (
+        worker_bytes(tasks),
+        "Set continuous = true, or cut the data with segment = SECONDS.",
+    )
     if not tasks:
         return
     if job_bytes is None:
@@ -155,7 +171,8 @@ def _seconds_per_sample(task: TransformTask, read: ReadTask) -> float:
     x, seconds = _probe(task, read)
     n_members = getattr(probing_method(task)[0], "n_ensembles", 1)
     # A longer signal has more IMFs.
-    growth = task.shape[-1].bit_length() / x.shape[-1].bit_length()
+    most = (task.arguments or {}).get("max_imfs") or math.inf
+    growth = min(most, task.shape[-1].bit_length()) / min(most, x.shape[-1].bit_length())
     return growth * seconds / (x[0].size * n_members)
 
 
@@ -179,7 +196,11 @@ def _probe(task: TransformTask, read: ReadTask) -> tuple[np.ndarray, float]:
     short = min(first.n_times, _PROBE_SAMPLES)
     cuts = [c._replace(n_times=short) for s, c in read.part.cuts[:_PROBE_TRIALS] if s == source]
     recording = open_recording(source, read.data)
-    x = load_cuts(recording.pick(task.channels or recording.channels), cuts, read.data).data
+    x = load_cuts(
+        recording.pick(task.channels or recording.channels),
+        cuts,
+        read.data.model_copy(update={"context": 0}),
+    ).data
     method, dtype = probing_method(task)
     start = time.thread_time()
     decompose(method, arguments.as_input(method, x), "cpu", dtype, n_threads=1)

@@ -163,5 +163,6 @@ def _recordings(plan: Plan) -> dict[str, dict[str, Any]]:
             "bads": subject.described.bads,
             "sensors": subject.sensors,
             "starts": subject.starts,
+            **({"files": subject.details} if subject.details else {}),
         }
     return found

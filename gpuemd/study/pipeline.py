@@ -65,7 +65,7 @@ class Pipeline(Table):
         """Whatever of the features needs no labels."""
         assert self.features
         if self.bandpass:
-            signals = signals._replace(edge=self.bandpass.edge)
+            signals = signals._replace(edge=max(0.0, self.bandpass.edge - signals.context))
         elif not self.decompose:  # the signal stands in for an IMF, and an IMF has no offset
             signals = signals._replace(imfs=centred(signals.imfs))
         if not self.select:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,15 @@ from gpuemd._checks import UserError
 from gpuemd.store.contents import Failure
 from gpuemd.store.names import INTERIM, Entry, Kind, Unit, identify, path_name
 from gpuemd.study import revisions
-from gpuemd.study.cautions import notes_about, warnings_about
+from gpuemd.study.cautions import (
+    notes_about,
+    notes_about_continuous,
+    warnings_about,
+    warnings_about_continuous,
+    warnings_about_data,
+)
 from gpuemd.study.checks import Checker
+from gpuemd.study.continuous.planning import PiecePlanner
 from gpuemd.study.datasets import BRIEF
 from gpuemd.study.points import Point, points_of
 from gpuemd.study.spec import Data, Study
@@ -82,7 +89,11 @@ def make_plan(study: Study, folder: Path) -> Plan:
 def plan_surveys(study: Study, surveys: dict[str, Survey]) -> Plan:
     points = list(points_of(study))
     plan = Plan(study, points)
-    n_parts = sum(len(subject.parts) for s in surveys.values() for subject in s.subjects)
+    n_parts = sum(
+        len(subject.parts) + len(subject.stretches)
+        for s in surveys.values()
+        for subject in s.subjects
+    )
     if (n_units := 4 * n_parts * len(points)) > MAX_UNITS:
         raise UserError(
             f"this study has some {n_units:,} units of work, and the limit is {MAX_UNITS:,}; "
@@ -103,12 +114,16 @@ def plan_surveys(study: Study, surveys: dict[str, Survey]) -> Plan:
             _add_cross_subject_scoring(points, planners, failures)
         plan.failures += [f._replace(what=f"{dataset} {f.what}".strip()) for f in failures]
         plan.notes += found.notes
+        plan.warnings += warnings_about_data(study, study.data[dataset], found.subjects)
+        if study.data[dataset].continuous and planners:
+            plan.notes += notes_about_continuous(study, found.subjects)
+            plan.warnings += warnings_about_continuous(study)
     if not plan.subjects:
         first, *others = plan.failures
         more = f"\nNone of the other {len(others)} subjects can be used either." if others else ""
         raise UserError(f"{first.what}: {first.reason}{more}")
     plan.notes += notes_about(study)
-    plan.warnings = list(dict.fromkeys([*warnings_about(study), *checker.warnings]))
+    plan.warnings = list(dict.fromkeys([*warnings_about(study), *checker.warnings, *plan.warnings]))
     return plan
 
 
@@ -150,10 +165,9 @@ class _SubjectPlanner:
 
     def add(self, data: Data) -> None:
         self._plan.subjects.append((self._dataset, self._subject))
-        trials = [self._add_reading(i, data) for i in range(len(self._subject.parts))]
+        measure = self._in_pieces(data) if data.continuous else self._in_trials(data)
         for number, point in enumerate(self._plan.points):
-            features = [self._add_transform(i, unit, point) for i, unit in enumerate(trials)]
-            measured = [unit for unit in features if unit]
+            measured = measure(point, "unpooled" if self._is_pooled(point) else "features")
             if self._is_pooled(point):
                 measured = self._add_pooling(measured, point)
             if point.pipeline.learns and self._plan.study.evaluate.by_subject:
@@ -163,6 +177,20 @@ class _SubjectPlanner:
         for unit in self._interim:
             if not unit.paths:  # no other pipeline keeps it
                 unit.paths.append(f"{INTERIM}/{unit.identity}")
+
+    def _in_trials(self, data: Data) -> Callable[[Point, Kind], list[Unit]]:
+        """Plans the reading. The function plans a point, and returns the units of its features."""
+        trials = [self._add_reading(i, data) for i in range(len(self._subject.parts))]
+
+        def add_point(point: Point, kind: Kind) -> list[Unit]:
+            units = (self._add_transform(i, unit, point, kind) for i, unit in enumerate(trials))
+            return list(filter(None, units))
+
+        return add_point
+
+    def _in_pieces(self, data: Data) -> Callable[[Point, Kind], list[Unit]]:
+        places = self._plan.tasks, self._place, self._hide, self._describe
+        return PiecePlanner(self._dataset, self._subject, data, *places).add_point
 
     def _is_pooled(self, point: Point) -> bool:
         features = point.pipeline.features
@@ -207,15 +235,21 @@ class _SubjectPlanner:
         options = data.model_dump(exclude=in_cuts, exclude_defaults=True)
         key = [revisions.OF_TRIALS, self._dataset, part.first_trial, cuts, channels, options]
         unit = self._place("trials", key, None, i)
-        self._plan.tasks.append(ReadTask(f"{self._title}: trials", [], part, data, channels, unit))
+        self._plan.tasks.append(
+            ReadTask(self._describe("trials", None), [], part, data, channels, unit)
+        )
         return unit
 
-    def _add_transform(self, i: int, trials: Unit, point: Point) -> Unit | None:
+    def _add_transform(self, i: int, trials: Unit, point: Point, kind: Kind) -> Unit | None:
         """Returns the unit of the features, if the pipeline has any."""
         pipeline, part = point.pipeline, self._subject.parts[i]
         task = self._transforms.get((trials.identity, point.family))
         if task is None:
-            shape = (len(part.cuts), len(pipeline.channels or self._subject.channels), part.n_times)
+            shape = (
+                len(part.cuts),
+                len(pipeline.channels or self._subject.channels),
+                part.n_times + part.n_context,
+            )
             title = self._describe("transform", point)
             task = TransformTask(
                 title, [trials], shape, pipeline.channels, pipeline.bandpass, point.arguments, {}
@@ -234,19 +268,29 @@ class _SubjectPlanner:
             outputs.measures = self._place("measures", key, point, i)
         if not pipeline.features:
             return None
-        kind: Kind = "unpooled" if self._is_pooled(point) else "features"
         unit = self._place(kind, [*key, point.features], point, i)
         outputs.features[unit.identity] = (pipeline, unit)
         return unit
 
-    def _place(self, kind: Kind, key: list[Any], point: Point | None, i: int | None = None) -> Unit:
-        """The unit with this key, entered at one more path of the tree."""
+    def _hide(self, kind: str, key: list[Any]) -> Unit:
+        """The unit with this key. Unless it is also placed, it lasts only while tasks need it."""
+        identity = identify(kind, key)
+        self._interim.append(self._plan.units.setdefault(identity, Unit(identity)))
+        return self._interim[-1]
+
+    def _place(
+        self, kind: Kind, key: list[Any], point: Point | None, i: int | None = None, n: int = 0
+    ) -> Unit:
+        """The unit with this key, entered at one more path of the tree.
+
+        It is number `i` of `n`, which by default is how many parts the subject has.
+        """
         name, swept, folder = (point.name, point.swept, point.folder) if point else ("", {}, "")
         if name not in self._folders:
             names = [self._dataset] if self._dataset else []
             names += [name if point else "trials", self._subject.name]
             self._folders[name] = "/".join(map(path_name, names))
-        suffix = f"-{i:04d}" if i is not None and len(self._subject.parts) > 1 else ""
+        suffix = f"-{i:04d}" if i is not None and (n or len(self._subject.parts)) > 1 else ""
         path, identity = f"{self._folders[name]}{folder}/{kind}{suffix}", identify(kind, key)
         is_brief = point is not None and point.pipeline.scores_only
         if is_brief and kind in BRIEF:
@@ -261,6 +305,8 @@ class _SubjectPlanner:
         self._plan.entries.append(entry)
         return unit
 
-    def _describe(self, step: str, point: Point) -> str:
+    def _describe(self, step: str, point: Point | None) -> str:
+        if not point:
+            return f"{self._title}: {step}"
         swept = "".join(f", {key}={value}" for key, value in point.swept.items())
         return f"{self._title}: {point.name}{swept} ({step})"

@@ -91,9 +91,15 @@ def _renamed(
         part._replace(cuts=[(s._replace(name=old_names[s.name]), cut) for s, cut in part.cuts])
         for part in subject.parts
     ]
+    stretches = [
+        s._replace(source=s.source._replace(name=old_names[s.source.name]))
+        for s in subject.stretches
+    ]
     data = plan.study.data[dataset]
     now = plan_subject(plan, dataset, subject, data)
-    then = plan_subject(plan, origin.dataset, subject._replace(parts=parts), data)
+    then = plan_subject(
+        plan, origin.dataset, subject._replace(parts=parts, stretches=stretches), data
+    )
     new_names = {old: new for new, old in old_names.items()}
     new_names = new_names if any(old != new for old, new in new_names.items()) else {}
     for new, old in zip(now.units, then.units, strict=True):

@@ -13,8 +13,9 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from gpuemd._checks import suggest
 from gpuemd._table import Table, read_toml, reporting
+from gpuemd.io.cuts import TrialSpec
 from gpuemd.io.formats.options import ReadOptions
-from gpuemd.io.trials import TrialSpec
+from gpuemd.study.continuous.defaults import FIXED_SIFTS, with_fixed_sifts
 from gpuemd.study.own.code import IMPORT
 from gpuemd.study.own.modules import look_for_modules_in
 from gpuemd.study.pipeline import Pipeline
@@ -29,6 +30,22 @@ class Data(TrialSpec, ReadOptions):
     exclude: list[str] = []
     channels: list[str] | None = Field(None, min_length=1)
     reference: Literal["average"] | Annotated[list[str], Field(min_length=1)] | None = None
+    continuous: bool = False
+
+    @model_validator(mode="after")
+    def _check_continuous(self) -> Self:
+        if self.continuous and self.context:
+            raise ValueError("continuous gives every window all the context there is; drop context")
+        if self.continuous and self.reject and not (self.events or self.segment):
+            raise ValueError(
+                "in continuous mode reject drops windows, so it needs events or segment"
+            )
+        return self
+
+    @property
+    def takes_all_samples(self) -> bool:
+        """Whether what is decomposed is the unbroken stretches of each file, and not trials."""
+        return self.continuous or not (self.events or self.segment)
 
     @field_validator("files", mode="before")
     @classmethod
@@ -70,6 +87,7 @@ class Study(Table):
     sweep: dict[str, Grid] = {}  # once validated, it has the labels of the values
 
     _variants: dict[str, list[Variant]] = PrivateAttr()
+    _fixed_by_default: list[str] = PrivateAttr(default_factory=list)  # names of pipelines
 
     @field_validator("data", mode="before")
     @classmethod
@@ -88,6 +106,10 @@ class Study(Table):
         study = handler(given)
         if isinstance(given, cls):
             return study
+        if any(data.continuous for data in study.data.values()):
+            given, names = with_fixed_sifts(given | {"sweep": study.sweep})
+            study = handler(given)
+            study._fixed_by_default = names
         study._variants = {n: [Variant({}, p, p.decompose)] for n, p in study.pipelines.items()}
         for name, grid in study.sweep.items():
             try:
@@ -103,6 +125,11 @@ class Study(Table):
     def _check(self) -> None:
         if "trials" in self.pipelines:
             raise ValueError("pipelines.trials: the store keeps the trials under that name")
+        if self._fixed_by_default and not all(data.continuous for data in self.data.values()):
+            raise ValueError(
+                f"pipelines.{self._fixed_by_default[0]}: only some data sets are continuous, and "
+                f"those have another default stop rule. Name one, such as stop = {FIXED_SIFTS!r}"
+            )
         for (name, pipeline), data in itertools.product(self.forms(), self.data.values()):
             if pipeline.learns and len(set((data.events or {}).values())) < 2:
                 raise ValueError(f"pipelines.{name} learns from labels: data.events must give two")

@@ -8,7 +8,7 @@ import itertools
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,10 +18,13 @@ import numpy as np
 
 from gpuemd._channels import Channels, channel_key
 from gpuemd._checks import UserError, check_local_path, list_some
+from gpuemd.io.cuts import Cut, cut_end, with_context
+from gpuemd.io.details import details_to_keep
 from gpuemd.io.reading import read_with
 from gpuemd.io.recording import Recording
-from gpuemd.io.trials import Cut, Cuts, cut_end, find_cuts
+from gpuemd.io.trials import Cuts, find_cuts, stretches_of
 from gpuemd.store.contents import Failure
+from gpuemd.study.excerpt import Excerpt
 from gpuemd.study.spec import Data
 
 # A task takes this many samples of input, or one trial if that is larger. It bounds memory, and
@@ -44,10 +47,19 @@ class Part(NamedTuple):
 
     first_trial: int
     cuts: list[tuple[Source, Cut]]
+    n_context: int = 0  # the samples around each that are decomposed with it
 
     @property
     def n_times(self) -> int:
         return self.cuts[0][1].n_times
+
+
+class Stretch(NamedTuple):
+    """An unbroken part of a file."""
+
+    source: Source
+    cut: Cut
+    sfreq: float  # of the file
 
 
 class Subject(NamedTuple):
@@ -59,6 +71,10 @@ class Subject(NamedTuple):
     described: Channels  # with the channels that any of the files marks as bad
     sensors: dict[str, Any]  # as gpuemd.io.sensors describes those of the first file
     starts: list[int]  # each trial's first sample, at its own rate, in the files joined end to end
+    excerpt: Excerpt
+    n_reaching: int  # the trials whose context reaches into another group
+    stretches: list[Stretch]  # in continuous mode, where `parts` has the windows for features
+    details: dict[str, Any]  # for each file that is decomposed whole; see gpuemd.io.details
 
     def cuts(self) -> Iterator[tuple[Source, Cut]]:
         return (cut for part in self.parts for cut in part.cuts)
@@ -166,6 +182,7 @@ def _survey_subject(
 ) -> Subject:
     first, bads, seen, seconds_before = None, set[str](), dict[str, str](), 0.0
     cuts, groups, starts = list[tuple[Source, Cut]](), list[int](), list[int]()
+    n_context, n_reaching, stretches, details = list[int](), 0, list[Stretch](), {}
     for file in files:
         source = Source((folder / file).absolute(), file, "", (), who)
         recording = open_recording(source, data)
@@ -187,6 +204,16 @@ def _survey_subject(
         )
         starts += [round((offset + cut.start / recording.sfreq) * rate) for cut in recorded]
         seconds_before += (recording._as_recorded(recording.n_times - 1) + 1) / recording.sfreq
+        around, n = _context_of(
+            recording, found.cuts, groups[-len(found.cuts) :], data, file, notes
+        )
+        n_context, n_reaching = n_context + around, n_reaching + n
+        if data.continuous:
+            stretches += [
+                Stretch(source, cut, recording.sfreq) for cut in stretches_of(recording, data)
+            ]
+        if data.takes_all_samples:
+            details[file] = details_to_keep(recording)
         bads |= set(map(channel_key, recording.bads))
 
     assert first is not None
@@ -195,12 +222,54 @@ def _survey_subject(
         name,
         data.resample or first.sfreq,
         first.channels,
-        list(_parts(cuts, len(first.channels))),
+        list(_parts(cuts, n_context, len(first.channels))),
         np.array(groups),
         Channels(first.channels, first.channel_types, marked),
         first._sensors,
         starts,
+        Excerpt.of(first, data),
+        n_reaching,
+        stretches,
+        details,
     )
+
+
+def _context_of(
+    recording: Recording,
+    cuts: list[Cut],
+    groups: list[int],
+    data: Data,
+    file: str,
+    notes: list[str],
+) -> tuple[list[int], int]:
+    """The samples of context that each cut has, and how many cuts reach into another group."""
+    if not data.context:
+        return [0] * len(cuts), 0
+    windows, leads = zip(*(with_context(recording, cut, data) for cut in cuts), strict=True)
+    around = np.subtract([w.n_times for w in windows], [cut.n_times for cut in cuts])
+    wanted = round(data.context * (data.resample or recording.sfreq))
+    n_short = np.count_nonzero(np.minimum(leads, around - leads) < wanted)
+    if n_short and not data.takes_all_samples:
+        notes.append(
+            f"{file}: {n_short} of {len(cuts)} trials lie within {data.context:g} s of an end of "
+            "the data. They get less context on that side, and more on the other if there is any."
+        )
+
+    def spans(cuts: Sequence[Cut]) -> np.ndarray:
+        ends = [(cut.start, cut_end(cut, recording.sfreq, data)) for cut in cuts]
+        return np.transpose(
+            [(recording._as_recorded(a), recording._as_recorded(b - 1)) for a, b in ends]
+        )
+
+    (firsts, lasts), (froms, untils) = spans(cuts), spans(windows)
+    member = np.unique(groups, return_inverse=True)[1]
+    starts, ends = np.full(member.max() + 1, np.inf), np.full(member.max() + 1, -np.inf)
+    np.minimum.at(starts, member, firsts)
+    np.maximum.at(ends, member, lasts)
+    n_touched = np.searchsorted(np.sort(starts), untils) - np.searchsorted(
+        np.sort(ends), froms, "right"
+    )
+    return around.tolist(), int(np.count_nonzero(n_touched > 1))
 
 
 def _check_segments(recording: Recording, data: Data) -> None:
@@ -256,11 +325,14 @@ def _groups(cuts: list[Cut], sfreq: float, data: Data) -> list[int]:
     return [leaders[cut.epoch] for cut in cuts]
 
 
-def _parts(cuts: list[tuple[Source, Cut]], n_channels: int) -> Iterator[Part]:
-    first = 0
-    for n_times, group in itertools.groupby(cuts, key=lambda pair: pair[1].n_times):
-        alike, size = list(group), max(1, PART_SAMPLES // (n_times * n_channels))
-        yield from (Part(first + i, alike[i : i + size]) for i in range(0, len(alike), size))
+def _parts(cuts: list[tuple[Source, Cut]], n_context: list[int], n_channels: int) -> Iterator[Part]:
+    first, lengths = 0, ((cut.n_times, n) for (_, cut), n in zip(cuts, n_context, strict=True))
+    for (n_times, around), group in itertools.groupby(lengths):
+        alike = cuts[first : first + len(list(group))]
+        size = max(1, PART_SAMPLES // ((n_times + around) * n_channels))
+        yield from (
+            Part(first + i, alike[i : i + size], around) for i in range(0, len(alike), size)
+        )
         first += len(alike)
 
 

@@ -61,7 +61,8 @@ template <class Real> void run(const Noise<Real>& job, int n_threads, Cancellati
   team.for_each(n_rows, [&](i64 row, int) {
     const i64 draw = row / job.n_channels;
     const Bits key = noise_key(job.seed, job.signal[draw], job.member[draw]);
-    draw_noise(key, u32(row % job.n_channels), job.out + row * job.n_times, job.n_times);
+    draw_noise(key, u32(row % job.n_channels), job.first_pair, job.out + row * job.n_times,
+               job.n_times);
   });
 }
 

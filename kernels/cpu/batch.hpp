@@ -38,6 +38,7 @@ template <class Real> struct Noise {
   i64 n_draws;
   int n_channels, n_times;
   Bits seed;
+  u32 first_pair;     // `out` starts at twice this sample of the noise
   const u32* signal;  // [draw]
   const u32* member;  // [draw]
   Real* out;          // [draw][channel][time]

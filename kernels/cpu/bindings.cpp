@@ -57,11 +57,11 @@ void demodulate(Array<const Real, 1> floor, double tolerance, int max_iterations
 }
 
 template <class Real>
-void noise(u32 seed_low, u32 seed_high, Array<const u32, 1> signal, Array<const u32, 1> member,
-           Array<Real, 3> out, int n_threads) {
+void noise(u32 seed_low, u32 seed_high, u32 first_pair, Array<const u32, 1> signal,
+           Array<const u32, 1> member, Array<Real, 3> out, int n_threads) {
   run_interruptibly(
       Noise<Real>{i64(out.shape(0)), int(out.shape(1)), int(out.shape(2)),
-                  Bits{seed_low, seed_high}, signal.data(), member.data(), out.data()},
+                  Bits{seed_low, seed_high}, first_pair, signal.data(), member.data(), out.data()},
       n_threads);
 }
 

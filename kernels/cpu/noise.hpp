@@ -45,13 +45,14 @@ GPUEMD_INLINE Point on_circle(double turns) {
   return {along * cosine - across * sine, across * cosine + along * sine};
 }
 
-template <class Real> void draw_noise(Bits key, u32 channel, Real* out, int n_times) {
+template <class Real>
+void draw_noise(Bits key, u32 channel, u32 first_pair, Real* out, int n_times) {
   // Always whole lots, so that a sample's bits do not depend on the length.
   constexpr int kLot = 32;
   for (int t = 0; t < n_times; t += kLot) {
     Real lot[kLot];
     for (int i = 0; i < kLot / 2; ++i) {
-      const Bits bits = threefry(key, {channel, u32(t / 2 + i)});
+      const Bits bits = threefry(key, {channel, first_pair + u32(t / 2 + i)});
       const double radius = sqrt(-2 * logarithm(uniform<float>(bits.low)));
       const Point point = on_circle(uniform<double>(bits.high));
       lot[2 * i] = Real(radius * point.x), lot[2 * i + 1] = Real(radius * point.y);

@@ -121,6 +121,9 @@ def test_noise_is_the_same_everywhere(fast_backend, dtype, tolerance):
         noise = to_numpy(backend.noise(*draw, np.dtype(dtype)))
     assert noise.dtype == dtype
     assert_close(noise, backends.choose("numpy").noise(*draw, float), tolerance)
+    with backend.active():
+        later = to_numpy(backend.noise(*draw, np.dtype(dtype), first=38))
+    assert np.array_equal(later[..., :-38], noise[..., 38:])
 
 
 def test_noise_is_white_gaussian_and_never_shared():

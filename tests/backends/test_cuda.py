@@ -138,15 +138,15 @@ def test_offsets_past_32_bits(gpu, monkeypatch):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda a: a[:-1], "takes 7 arguments"),
-        (lambda a: [*a[:2], 1, *a[3:]], "not i4"),
+        (lambda a: a[:-1], "takes 8 arguments"),
+        (lambda a: [*a[:3], 1, *a[4:]], "not i4"),
         (lambda a: [*a[:-1], a[-1].astype("f4")], r"not f8\*"),
         (lambda a: [*a[:-1], a[-1][::2]], "ignores strides"),
     ],
 )
 def test_the_emulation_checks_launches(gpu, change, words):
     index, out = fake_cupy.asarray(np.zeros(1, "u4")), fake_cupy.empty(8, "f8")
-    arguments = [np.uint32(0), np.uint32(0), np.int32(1), np.int32(8), index, index, out]
+    arguments = [*[np.uint32(0)] * 3, np.int32(1), np.int32(8), index, index, out]
     launch = module.Kernels(fake_cupy.cupy, np.float64)
     launch("draw_noise", 1, 128, *arguments)
     with pytest.raises(AssertionError, match=words):

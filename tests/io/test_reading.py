@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import gpuemd
-from gpuemd.io.trials import TrialSpec, find_cuts, load_cuts
+from gpuemd.io.cuts import TrialSpec
+from gpuemd.io.loading import load_cuts
+from gpuemd.io.trials import find_cuts
 from tests.support.signals import assert_close, eeg_like
 from tests.support.studies import write_edf
 

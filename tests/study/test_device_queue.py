@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from gpuemd import backends
 from gpuemd.store.folder import Store
+from gpuemd.study.continuous import defaults
 from gpuemd.study.device import queue, sifting
 from gpuemd.study.outcome import Outcome
 from gpuemd.study.outlook import prepare
@@ -121,3 +122,26 @@ def test_scratch_is_bounded_whichever_side_is_slower(many_tasks, tmp_path, monke
     assert len(drain(many_tasks, Store(tmp_path), pick, pretend)) == 400
     assert max(held) <= 40 and len(files) <= 40 and max(sizes) <= 10
     assert lead > 0 or np.median(sizes) >= 9, "a GPU that is the slower side gets full batches"
+
+
+@pytest.mark.parametrize("key", ["context = 0.5", "continuous = true"])
+def test_context_and_pieces_go_through_the_queue(data, out, monkeypatch, key):
+    monkeypatch.setattr(sifting, "open_device", lambda name, dtype: backends.create("cpu", 1))
+    monkeypatch.setattr(defaults, "piece_length", lambda *_: 512)
+    monkeypatch.setattr(defaults, "LEAST_MARGIN", 64)
+    study = SWEEP.format(method="eemd", dtype="float64", seeds=[0]).replace(
+        "[data]", f"[data]\n{key}"
+    )
+    plan = make_plan(parse(study), data)
+    with Store.writing(out) as store:
+        prepare(store, plan, "cpu")
+        tasks, context = [task for task in plan.tasks if task.batch_key], Context(store, "cpu", 1)
+        drafts = {unit.identity for task in tasks for unit in task.makes()}
+        later = [t for t in plan.tasks if drafts & {unit.identity for unit in t.needs}]
+        for task in (t for t in plan.tasks if not t.batch_key and all(t is not u for u in later)):
+            task.run(context)
+        assert set(drain(tasks, store, cores_first).values()) == {Outcome()}
+        for task in later:
+            task.run(context)
+    run_here(study, data, out.with_name("on cores"))
+    assert_same_stores(out, out.with_name("on cores"))

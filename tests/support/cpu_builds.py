@@ -46,8 +46,8 @@ class _Program:
         header = struct.pack("5qd", *outputs[0].shape, max_iterations, tolerance)
         self._call("lmd", header, [floor, outputs[2]], outputs, n_threads)
 
-    def noise(self, seed_low, seed_high, signal, member, out, n_threads):
-        header = struct.pack("3q2I", *out.shape, seed_low, seed_high)
+    def noise(self, seed_low, seed_high, first_pair, signal, member, out, n_threads):
+        header = struct.pack("3q3I", *out.shape, seed_low, seed_high, first_pair)
         self._call("noise", header, [signal, member], [out], n_threads)
 
     def perturb(self, level, x, noise, n_threads):

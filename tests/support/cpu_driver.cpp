@@ -59,10 +59,11 @@ template <class Real> void lmd(int n_threads, Cancellation& cancellation) {
 template <class Real> void noise(int n_threads, Cancellation& cancellation) {
   const size_t n = next<i64>(), channels = next<i64>(), times = next<i64>();
   const Bits seed = next<Bits>();
+  const u32 first_pair = next<u32>();
   Buffer<u32> signal{n}, member{n};
   Buffer<Real> out{n * channels * times};
-  run(Noise<Real>{i64(n), int(channels), int(times), seed, signal.read().get(), member.read().get(),
-                  out.get()},
+  run(Noise<Real>{i64(n), int(channels), int(times), seed, first_pair, signal.read().get(),
+                  member.read().get(), out.get()},
       n_threads, cancellation);
   out.write();
 }

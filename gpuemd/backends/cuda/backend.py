@@ -77,12 +77,18 @@ class CupyBackend(Backend):
         return DeviceMemberSum(self.xp, _kernels(self.xp, x.dtype), x, n_rows)
 
     def noise(
-        self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
+        self,
+        seed: int,
+        signal: np.ndarray,
+        member: np.ndarray,
+        shape: tuple[int, int],
+        dtype: Any,
+        first: int = 0,
     ) -> Array:
         out = self.xp.empty((len(signal), *shape), dtype)
         n_blocks = len(signal) * shape[0] * ceil_div(shape[1], 2 * THREADS)
         indices = (self.xp.asarray(index.astype(np.uint32)) for index in (signal, member))
-        numbers = (*map(np.uint32, seed_words(seed)), *map(np.int32, shape))
+        numbers = (*map(np.uint32, (*seed_words(seed), first // 2)), *map(np.int32, shape))
         _kernels(self.xp, out.dtype)("draw_noise", n_blocks, THREADS, *numbers, *indices, out)
         return out
 

@@ -113,9 +113,17 @@ class JaxBackend(Backend):
         return max(1, values // (blocks[0].size * n_times))
 
     def noise(
-        self, seed: int, signal: np.ndarray, member: np.ndarray, shape: tuple[int, int], dtype: Any
+        self,
+        seed: int,
+        signal: np.ndarray,
+        member: np.ndarray,
+        shape: tuple[int, int],
+        dtype: Any,
+        first: int = 0,
     ) -> DeviceArray:
-        words = (np.array(a, np.uint32) for a in (seed_words(seed), signal, member))
+        words = (
+            np.array(a, np.uint32) for a in (seed_words(seed), signal, member, [0, first // 2])
+        )
         return noise.draw(*words, shape=shape, dtype=np.dtype(dtype))
 
     def add_members(self, total: DeviceArray, members: DeviceArray) -> DeviceArray:

@@ -12,9 +12,12 @@ from jax.extend.random import threefry_2x32
 
 
 @partial(jax.jit, static_argnames=("shape", "dtype"))
-def draw(seed: Array, signal: Array, member: Array, shape: tuple[int, int], dtype: Any) -> Array:
+def draw(
+    seed: Array, signal: Array, member: Array, origin: Array, shape: tuple[int, int], dtype: Any
+) -> Array:
+    """`origin` is the first counter: the channel and the pair of samples."""
     n_channels, n_times = shape
-    counters = jnp.indices((n_channels, (n_times + 1) // 2), jnp.uint32)
+    counters = origin[:, None, None] + jnp.indices((n_channels, (n_times + 1) // 2), jnp.uint32)
 
     def one(signal: Array, member: Array) -> Array:
         key = threefry_2x32(seed, jnp.stack([signal, member]))

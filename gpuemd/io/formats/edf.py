@@ -3,12 +3,25 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import NamedTuple
 
 from gpuemd._checks import UserError
 
 
-def check_edf(path: Path) -> set[int]:
-    """Returns the numbers of samples that its signals have in a record."""
+class Header(NamedTuple):
+    """Of one signal."""
+
+    label: str
+    samples_per_record: int
+    texts: dict[str, str]  # under the names that edfio gives them
+
+
+# Where each text starts and how wide it is, in bytes for each signal.
+_TEXTS = {"transducer_type": (16, 80), "physical_dimension": (96, 8), "prefiltering": (136, 80)}
+
+
+def check_edf(path: Path) -> list[Header]:
+    """Returns the headers of its signals, without those that hold annotations."""
     size = path.stat().st_size
     with path.open("rb") as file:
         header = file.read(256)
@@ -36,7 +49,11 @@ def check_edf(path: Path) -> set[int]:
                 file.seek(start + i * record + width * sum(counts[: notes[0]]))
                 onsets.append(float(file.read(width * counts[notes[0]]).split(b"\x14")[0]))
             _check_no_gap(path, onsets, seconds, seconds / max(counts) / 2)
-    return {n for i, n in enumerate(counts) if i not in notes}
+    texts = [
+        {key: _text(fields[at * n_signals + n * i :][:n]) for key, (at, n) in _TEXTS.items()}
+        for i in range(n_signals)
+    ]
+    return [Header(labels[i], counts[i], texts[i]) for i in range(n_signals) if i not in notes]
 
 
 def _check_no_gap(path: Path, onsets: list[float], seconds: float, tolerance: float) -> None:

@@ -16,16 +16,15 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from gpuemd._checks import UserError
-from gpuemd.io.formats.edf import check_edf
+from gpuemd.io.details import SPLICES, details_of_raw
+from gpuemd.io.formats.edf import Header, check_edf
 from gpuemd.io.recording import Recording, from_epochs
 from gpuemd.io.sensors import describe_sensors
 from gpuemd.io.source import BadSpan, Event, marks_bad
 
-# Annotations with which MNE and EEGLAB mark a splice.
-_SPLICES = ("EDGE boundary", "boundary")
-
 
 def read_with_mne(path: Path) -> Recording:
+    headers = check_edf(path) if path.suffix.lower() in (".edf", ".bdf") else []
     raw = _open(path)
     if isinstance(raw, mne.BaseEpochs):
         return _from_epochs(path, raw)
@@ -33,11 +32,14 @@ def read_with_mne(path: Path) -> Recording:
     rows = [i for i, kind in enumerate(kinds) if kind != "stim"]
     if not rows or not raw.n_times:
         raise UserError(f"{path} holds no signal")
-    _check_whole(path, raw)
-    events = _annotated(raw) + _triggered(raw, [i for i, k in enumerate(kinds) if k == "stim"])
+    samples = _Samples(raw, headers)
+    _check_whole(path, raw, samples)
+    events = _annotated(raw) + _triggered(
+        raw, samples, [i for i, k in enumerate(kinds) if k == "stim"]
+    )
 
     companions = [Path(name) for name in raw.filenames if name and not path.samefile(name)]
-    splices = {s for s, label in events if label in _SPLICES and 0 < s < raw.n_times}
+    splices = {s for s, label in events if label in SPLICES and 0 < s < raw.n_times}
     return Recording(
         sfreq=float(raw.info["sfreq"]),
         channels=[raw.ch_names[i] for i in rows],
@@ -47,7 +49,8 @@ def read_with_mne(path: Path) -> Recording:
         breaks=tuple(sorted(splices)),
         first_sample=int(raw.first_samp),
         bad_spans=_bad_spans(raw),
-        _load=partial(_load, raw, rows),
+        _load=partial(_load, samples, rows),
+        _details=details_of_raw(raw, {header.label: header.texts for header in headers}),
         **_about_channels(raw.info, rows),
     )
 
@@ -66,21 +69,42 @@ def _open(path: Path) -> Any:
             if "number of trials" not in str(error):
                 raise
             return mne.read_epochs_eeglab(path, verbose="error")
-    # MNE brings slower channels up to the fastest rate, which piece by piece would leave seams.
-    preload = len(check_edf(path)) > 1
     try:
-        return mne.io.read_raw(path, preload=preload, verbose="error")
+        return mne.io.read_raw(path, verbose="error")
     except Exception as error:
         if not isinstance(error.__cause__, UnicodeDecodeError):
             raise
-        return mne.io.read_raw(path, preload=preload, encoding="latin1", verbose="error")
+        return mne.io.read_raw(path, encoding="latin1", verbose="error")
 
 
-def _load(raw: Any, rows: list[int], picked: Sequence[int], start: int, stop: int) -> np.ndarray:
-    return raw.get_data([rows[i] for i in picked], start, stop, verbose="error")
+class _Samples:
+    """Reads rows of a file.
+
+    MNE brings an EDF's slower channels up to the fastest rate, which piece by piece would leave
+    seams. So once one of those is asked for, the whole file is loaded.
+    """
+
+    def __init__(self, raw: Any, headers: list[Header]) -> None:
+        rates = [header.samples_per_record for header in headers]
+        self._raw, self._slow = raw, {i for i, rate in enumerate(rates) if rate < max(rates)}
+
+    def read(self, rows: list[int], start: int = 0, stop: int | None = None) -> np.ndarray:
+        if self._slow.intersection(rows):
+            self._raw.load_data(verbose="error")
+        return self._raw.get_data(rows, start, stop, verbose="error")
+
+    def read_last(self) -> None:
+        row = min(set(range(len(self._raw.ch_names))) - self._slow)
+        self.read([row], self._raw.n_times - 1)
 
 
-def _check_whole(path: Path, raw: Any) -> None:
+def _load(
+    samples: _Samples, rows: list[int], picked: Sequence[int], start: int, stop: int
+) -> np.ndarray:
+    return samples.read([rows[i] for i in picked], start, stop)
+
+
+def _check_whole(path: Path, raw: Any, samples: _Samples) -> None:
     """MNE reads what there is of a FIF or BrainVision file that was cut short."""
     if path.suffix.lower() == ".fif" and _ends_early(path):
         raise UserError(f"{path} is truncated, after {raw.times[-1]:g} s")
@@ -90,7 +114,7 @@ def _check_whole(path: Path, raw: Any) -> None:
             raise UserError(
                 f"{path} is truncated: it has {raw.n_times} samples, and a marker at {last}"
             )
-    raw.get_data([0], raw.n_times - 1, verbose="error")
+    samples.read_last()
 
 
 def _ends_early(path: Path) -> bool:
@@ -160,14 +184,14 @@ def _annotated(raw: Any) -> list[Event]:
     return [Event(int(s), str(text)) for s, text in zip(samples, notes.description, strict=True)]
 
 
-def _triggered(raw: Any, stim_rows: list[int]) -> list[Event]:
+def _triggered(raw: Any, samples: _Samples, stim_rows: list[int]) -> list[Event]:
     """An event wherever a trigger channel changes to a code other than zero."""
     names = [raw.ch_names[i] for i in stim_rows]
     # Neuromag systems store each line of the trigger, and all of them combined.
     combined = [name for name in names if name in ("STI101", "STI 014")]
     events = []
     for name in combined[:1] or names:
-        codes = np.round(raw.get_data([name], verbose="error")[0]).astype(np.int64)
+        codes = np.round(samples.read([raw.ch_names.index(name)])[0]).astype(np.int64)
         if Path(raw.filenames[0]).suffix.lower() == ".bdf":
             codes &= 0xFFFF  # BioSemi keeps the amplifier's state in the upper bits
         onsets = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))

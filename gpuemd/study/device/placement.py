@@ -109,7 +109,9 @@ class Placement:
         if name is None:
             trials, on_core = self._probe(kind, pool)
             on_cores = on_core / pool.devices.cores_for_each
-            most = int(task.shape[0] / share_of_batch(task)) + 1 if len(trials) else 0
+            if len(trials):  # which may be shorter than the task's
+                n_like = task.shape[0] * task.shape[-1] / trials.shape[-1]
+                most = int(n_like / share_of_batch(task)) + 1
         asked = "auto" if name in (None, "cpu") else name
         speed = _run(pool, True, measure_speed, asked, method, dtype, trials, most, on_cores)
         if isinstance(speed, Outcome):

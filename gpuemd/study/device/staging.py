@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gpuemd.store.folder import Store
+from gpuemd.study.datasets import to_decompose
 from gpuemd.study.device.sifting import Sifted, load_input, save_input
 from gpuemd.study.outcome import Outcome, describe
 from gpuemd.study.tasks import TransformTask
@@ -18,7 +19,7 @@ def stage(task: TransformTask, store: Store, file: Path) -> Outcome:
         return problem
     try:
         trials = task.load(store)
-        save_input(file, task.draws(trials), trials["signal"].data)
+        save_input(file, task.draws(trials), to_decompose(trials))
     except Exception as error:
         return describe(error, file.parent)
     return Outcome()

@@ -24,6 +24,7 @@ class Signals(NamedTuple):
     times: np.ndarray
     channels: list[str]
     edge: float = 0.0  # the seconds at each end of a trial that a band-pass has distorted
+    context: float = 0.0  # the seconds on each side of a trial that were filtered with it
 
     def summed(self, rows: list[int] | None = None) -> np.ndarray:
         """Of all IMFs, or of those with these numbers."""

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from gpuemd._checks import UserError
-from gpuemd.io.trials import load_cuts
+from gpuemd.io.loading import load_cuts
 from gpuemd.store.names import Unit
 from gpuemd.store.writing import write_unit
 from gpuemd.study import datasets
@@ -34,6 +34,7 @@ class ReadTask(Task):
             onsets += [cut.start / recording.sfreq for cut in cuts]
             if stamp(recording) != source.stamp:
                 raise UserError(f"{source.path} changed during the run")
-        write_unit(
-            context.store, self.unit, datasets.of_trials(blocks, self.part, onsets, self.channels)
-        )
+        trials = datasets.of_trials(blocks, self.part, onsets, self.channels)
+        if "context" in trials:
+            trials.attrs["context"] = self.data.context
+        write_unit(context.store, self.unit, trials)

@@ -67,7 +67,7 @@ class TransformTask(Task):
         shared = {k: v for k, v in arguments.items() if k not in ("seed", "noise_std")}
         if sizes and sizes[-1]:  # the sizes say it, and `arguments` has that of just one point
             del shared["n_ensembles"]
-        return identify(shared, sizes, self.shape[1:]) if sizes else ""
+        return identify(type(self).__name__, shared, sizes, self.shape[1:]) if sizes else ""
 
     @property
     def n_samples(self) -> int:
@@ -103,23 +103,22 @@ class TransformTask(Task):
             found[size] = modes
         return found
 
-    def load(self, store: Store, signal: np.ndarray | None = None) -> xr.Dataset:
-        """The trials to decompose. If `signal` has their samples, only labels are read."""
-        trials = read_unit(store, self.needs[0], skip=() if signal is None else ["signal"])
+    def load(self, store: Store, samples: np.ndarray | None = None) -> xr.Dataset:
+        """The trials to decompose. If their `samples` are given, only labels are read."""
+        trials = read_unit(store, self.needs[0], () if samples is None else ["signal", "context"])
         if self.channels:
             rows = find_channels(self.channels, trials["channel"].data.tolist(), "the data")
             trials = trials.isel(channel=rows)
-        if signal is not None:
-            return trials.assign(signal=(("trial", "channel", "time"), signal))
-        if self.bandpass:
-            trials["signal"].data = self.bandpass.apply(trials["signal"].data, trials.sfreq)
-        return trials
+        if samples is None and self.bandpass:
+            samples = self.bandpass.apply(datasets.to_decompose(trials), trials.sfreq)
+        return trials if samples is None else datasets.with_samples(trials, samples)
 
     def finish(self, trials: xr.Dataset, computed: dict[int, xr.Dataset], store: Store) -> None:
         for size, outputs in self.outputs.items():
             modes = read_unit(store, outputs.stored) if outputs.stored else computed.get(size)
             if outputs.decomposition:
-                write_unit(store, outputs.decomposition, trials if modes is None else modes)
+                kept = trials[["signal"]] if modes is None else modes
+                write_unit(store, outputs.decomposition, kept)
             if (outputs.measures or outputs.summary) and modes is not None:
                 measures = datasets.of_measures(trials, modes)
                 if outputs.measures:
@@ -145,7 +144,9 @@ def _decompose(
     if not tasks[0].batch_key:
         return [{} for _ in tasks]
     method, dtype = tasks[0].method()
-    x = arguments.as_input(method, np.concatenate([trials["signal"].data for trials in inputs]))
+    x = arguments.as_input(
+        method, np.concatenate([datasets.to_decompose(trials) for trials in inputs])
+    )
     pairs = list(zip(tasks, inputs, strict=True))
     draws = np.concatenate([task.draws(trials) for task, trials in pairs])
     # Chosen without regard to the batch's size, so that all of a study gets one backend.
@@ -164,4 +165,5 @@ def _signals(trials: xr.Dataset, modes: xr.Dataset | None) -> Signals:
         imfs = np.zeros_like(trials["signal"].data[:, :, None])
     rows, channels = list(range(1, imfs.shape[2] + 1)), trials["channel"].data.tolist()
     imfs = imfs.astype(float, copy=False)
-    return Signals(imfs, rows, trials.sfreq, trials["time"].data, channels)
+    signals = Signals(imfs, rows, trials.sfreq, trials["time"].data, channels)
+    return signals._replace(context=trials.attrs.get("context", 0.0))

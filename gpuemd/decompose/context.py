@@ -1,0 +1,13 @@
+"""Cuts off the samples around trials that were decomposed with them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+
+def without_context(trials: Iterable[np.ndarray], leads: Iterable[int], n_times: int) -> np.ndarray:
+    """Of each trial (..., time), the `n_times` samples that follow its lead."""
+    pairs = zip(trials, leads, strict=True)
+    return np.stack([trial[..., lead : lead + n_times] for trial, lead in pairs])

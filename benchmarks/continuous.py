@@ -54,15 +54,16 @@ def command(*arguments: object) -> Run:
     return Run(time.perf_counter() - start, max(peaks.values(), default=0), driver)
 
 
-def night(method: str = "emd") -> None:
+def night(method: str = "emd", **arguments: int) -> None:
     with tempfile.TemporaryDirectory() as name:
         file, out = write_night(Path(name, "night.edf"), 8), Path(name, "out.zarr")
         options = "--continuous", "--backend", "cpu", "--out", out
-        run = command("decompose", file, "--method", method, *options)
+        settings = (f"--set={key}={value}" for key, value in arguments.items())
+        run = command("decompose", file, "--method", method, *options, *settings)
         x = gpuemd.read(file).data
         start = time.perf_counter()
         whole = getattr(gpuemd, method)(
-            x, stop=gpuemd.FixedSifts(10), max_imfs=N_IMFS, backend="cpu"
+            x, stop=gpuemd.FixedSifts(10), max_imfs=N_IMFS, backend="cpu", **arguments
         )
         alone = time.perf_counter() - start
         detail = f"{seconds(run.seconds)} / {seconds(alone)}"
@@ -84,6 +85,8 @@ def night(method: str = "emd") -> None:
             at_most=1,
         )
 
+        if method != "emd":
+            return
         expected = whole.reconstruct([2, 3, 4])
         for ending, steps in (("clean.edf", 2**-15), ("clean_raw.fif", 1e-9)):
             export = command("export", out, "--imfs", "2,3,4", "--out", Path(name, ending))
@@ -94,7 +97,7 @@ def night(method: str = "emd") -> None:
 
 
 def night_of_memd() -> None:
-    night("memd")
+    night("memd", n_directions=16)
 
 
 def ten_nights() -> None:

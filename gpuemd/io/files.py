@@ -28,6 +28,19 @@ def flush(path: str | Path) -> None:
         os.close(descriptor)
 
 
+def write_ahead(path: Path, content: bytes | memoryview) -> int:
+    """Write a file that will be flushed later, and return its size.
+
+    A large one starts on its way to the disk at once, while the caller writes the next.
+    """
+    with path.open("wb") as file:
+        if (size := file.write(content)) >= 2**20 and hasattr(os, "posix_fadvise"):
+            file.flush()
+            with suppress(OSError):  # it is only advice
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    return size
+
+
 def write_whole(path: Path, content: bytes, scratch: Path | None = None) -> None:
     """Replace a file, so that even a power cut leaves either the old content or the new."""
     draft = (scratch or path.parent) / f".gpuemd-{uuid.uuid4().hex}"

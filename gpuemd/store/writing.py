@@ -15,7 +15,7 @@ import numpy as np
 
 from gpuemd._checks import UserError
 from gpuemd._versions import versions
-from gpuemd.io.files import flush, link_or_copy, write_whole
+from gpuemd.io.files import flush, link_or_copy, write_ahead, write_whole
 from gpuemd.store.arrays import data_type_of, encode
 from gpuemd.store.checking import StoredUnit, holds
 from gpuemd.store.checksums import checksum, seal
@@ -109,7 +109,7 @@ def _write_array(draft: Path, name: str, variable: xr.Variable) -> dict[str, Any
     (draft / name).mkdir()
     files = {}
     for file, content in encode(variable.to_numpy(), variable.dims, variable.attrs):
-        files[f"{name}/{file}"] = (draft / name / file).write_bytes(content), checksum(content)
+        files[f"{name}/{file}"] = write_ahead(draft / name / file, content), checksum(content)
     return files
 
 

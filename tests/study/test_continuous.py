@@ -66,7 +66,7 @@ METHODS = [
 @pytest.mark.parametrize("is_flat", [False, True], ids=["plain", "flat"])
 @pytest.mark.parametrize(("method", "arguments"), METHODS)
 def test_every_sifting_method_gives_what_one_call_gives(tmp_path, method, arguments, is_flat):
-    x, arguments = X + [[0], [1e-3]], arguments | {"max_imfs": 3}
+    x, arguments = X + np.array([[0], [1e-3]]), arguments | {"max_imfs": 3}
     if is_flat:  # over two seams, so that one piece sees nothing else
         x[:, 3000:9500] = x[:, 3000:3001]
     node = run(tmp_path, x, study_of({"method": method, **arguments}))

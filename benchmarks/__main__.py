@@ -19,6 +19,7 @@ ALL = [
     "store",
     "continuous",
     "accuracy",
+    "calibration",
 ]
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +17,7 @@ import PyLMD
 import pysdkit
 
 import gpuemd
-from benchmarks.common import SFREQ, best_times, seconds, show, trials
+from benchmarks.common import SFREQ, best_times, long_recording, seconds, show, trials
 
 OURS: dict[str, Any] = {"backend": "cpu", "n_threads": 1}
 TEN = {"stop_method": "fixed", "max_iters": 10}
@@ -114,10 +115,51 @@ def lmd() -> None:
     )
 
 
+def variational() -> None:
+    fixed: dict[str, Any] = {"tau": 0, "tolerance": 1e-300, "max_iterations": 100}
+    for x, floor in ((trials()[0, :13], {"at_least": 15}), (trials()[0, :1], {})):
+        ours = partial(gpuemd.mvmd, x, 6, 2000, **fixed | {"tolerance": 0}, **OURS)
+        theirs = partial(modewise.mvmd, x, SFREQ, 6, 2000, init="uniform", **fixed)
+        race(
+            f"MVMD, {len(x)} x 640, 6 modes, 100 iterations: modewise",
+            ours,
+            theirs,
+            rounds=9,
+            **floor,
+        )
+        error = np.abs(ours().imfs - theirs().modes[::-1].swapaxes(0, 1)).max() / np.abs(x).max()
+        assert error <= 1e-9, f"a mode differs from modewise's by {error:.1e}"
+
+
+def masked() -> None:
+    x, masks = long_recording(8, 6400), np.array([48, 20, 11]) / SFREQ
+
+    def theirs(series: np.ndarray) -> np.ndarray:
+        return emd.sift.mask_sift(
+            series, mask_freqs=masks, mask_amp_mode="ratio_sig", imf_opts=TEN
+        ).T
+
+    # Its mask_sift forks, so its work shows only on the wall clock.
+    short = trials()[0, :8]
+    works = [partial(gpuemd.masked_emd, short, masks, **OURS), lambda: list(map(theirs, short))]
+    mine, other = best_times(works, 3, time.perf_counter)
+    show(
+        "Masked EMD, 8 x 640, 3 masks: emd", other / mine, f"{seconds(other)} / {seconds(mine)}", 50
+    )
+    errors = np.abs(gpuemd.masked_emd(x, masks).imfs - list(map(theirs, x)))[..., 2000:-2000]
+    show(
+        "  largest difference away from the ends, in 1e-9",
+        1e9 * errors.max() / np.abs(x).max(),
+        at_most=1,
+    )
+
+
 def main() -> None:
     warnings.simplefilter("ignore")  # the peers' own
     memd()
     ensembles()
     plain_emd()
     lmd()
+    variational()
+    masked()
     print("  The IMFs of emd and memd agree with modewise's to 1e-9.")

@@ -5,18 +5,24 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from gpuemd.backends.stop import FixedSifts, Rilling, SNumber
+from gpuemd.backends.stop import Cauchy, FixedSifts, Rilling, SNumber
 from gpuemd.decompose.bemd import bemd as bemd
 from gpuemd.decompose.catalogue import METHODS
 from gpuemd.decompose.ceemdan import ceemdan as ceemdan
+from gpuemd.decompose.denoising import denoise
 from gpuemd.decompose.eemd import eemd as eemd
 from gpuemd.decompose.emd import emd as emd
 from gpuemd.decompose.lmd import complex_lmd as complex_lmd
 from gpuemd.decompose.lmd import lmd as lmd
+from gpuemd.decompose.masked import masked_emd as masked_emd
 from gpuemd.decompose.memd import memd as memd
 from gpuemd.decompose.na_memd import na_memd as na_memd
 from gpuemd.decompose.result import ConvergenceWarning, Decomposition, ProductFunctions
+from gpuemd.decompose.significance import significance
 from gpuemd.decompose.st_memd import st_memd as st_memd
+from gpuemd.decompose.tuned import MaskedModes, VariationalModes
+from gpuemd.decompose.vmd import mvmd as mvmd
+from gpuemd.decompose.vmd import vmd as vmd
 
 if TYPE_CHECKING:
     from gpuemd import decoding as decoding
@@ -31,18 +37,23 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 __all__ = [
+    "Cauchy",
     "ConvergenceWarning",
     "Decomposition",
     "FixedSifts",
+    "MaskedModes",
     "ProductFunctions",
     "Recording",
     "Rilling",
     "SNumber",
     "StudyResults",
     "Trials",
+    "VariationalModes",
+    "denoise",
     "open_results",
     "read",
     "run_study",
+    "significance",
     *METHODS,
 ]
 

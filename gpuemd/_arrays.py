@@ -73,6 +73,13 @@ def is_flat(x: Array) -> Array:
     return high - low <= 2.0**-44 * xp.abs(high)
 
 
+def ratio(numerator: Array, denominator: Array | float) -> Array:
+    """The quotient, or zero where the denominator is: unused rows and dead channels stay finite."""
+    xp = namespace(numerator)
+    is_zero = denominator == 0
+    return xp.where(is_zero, 0, numerator / xp.where(is_zero, 1, denominator))
+
+
 def turns(x: Array) -> Array:
     """Whether each series (..., time) both rises and falls somewhere."""
     xp = namespace(x)

@@ -38,19 +38,19 @@ def read_input(
     """
     if type(x) is np.ndarray and x.ndim < 2 and picks is None:  # nothing to turn, pick or doubt
         return as_array(x, name), None
-    if _is_a(x, "pandas", "DataFrame"):
+    if is_a(x, "pandas", "DataFrame"):
         return _from_table(x, name, picks)
-    if _is_a(x, "pandas", "Series") and picks is None:
+    if is_a(x, "pandas", "Series") and picks is None:
         return as_array(x, name), _with_index(Origin(()), x.index)
-    if _is_a(x, "xarray", "DataArray"):
+    if is_a(x, "xarray", "DataArray"):
         return _from_labelled(x, name, picks, joins_channels)
-    if _is_mne(x):
+    if is_mne(x):
         return _from_mne(x, _choose(_channels_of(x), name, picks, joins_channels))
     if hasattr(x, "_with_origin"):  # a Recording, or Trials
         return x._with_origin(_choose(x._described, name, picks, joins_channels))
-    if _is_a(x, "gpuemd.decompose.result", "Decomposition"):
+    if is_a(x, "gpuemd.decompose.result", "Decomposition"):
         raise TypeError(f"{name} is a Decomposition. Pass its reconstruct() or its imfs.")
-    if isinstance(x, list) and x and all(_is_a(item, "mne.epochs", "BaseEpochs") for item in x):
+    if isinstance(x, list) and x and all(is_a(item, "mne.epochs", "BaseEpochs") for item in x):
         # scikit-learn splits Epochs into a list with one for each trial.
         if any(item.ch_names != x[0].ch_names for item in x):
             raise ValueError(f"the Epochs in the list {name} differ in their channels")
@@ -66,12 +66,12 @@ def has_unequal_items(x: Any) -> bool:
     """Whether `x` is a list of signals that do not make one array."""
     if type(x) not in (list, tuple) or not x or np.isscalar(x[0]):
         return False
-    if any(_is_mne(item) or _is_a(item, "gpuemd.io.trial_set", "Trials") for item in x):
+    if any(is_mne(item) or is_a(item, "gpuemd.io.trial_set", "Trials") for item in x):
         return True
     return len(set(map(np.shape, x))) > 1
 
 
-def _is_mne(x: Any) -> bool:
+def is_mne(x: Any) -> bool:
     return hasattr(x, "get_data") and hasattr(x, "get_channel_types")
 
 
@@ -92,11 +92,11 @@ def _from_mne(x: Any, rows: list[int]) -> tuple[np.ndarray, Origin | None]:
 
 def time_coordinate(x: Any) -> np.ndarray | None:
     """The times that an xarray object gives its samples, if they are numbers."""
-    axis = _axis_named(x, _TIME_NAMES) if _is_a(x, "xarray", "DataArray") else None
+    axis = _axis_named(x, _TIME_NAMES) if is_a(x, "xarray", "DataArray") else None
     return x[axis].to_numpy() if axis and axis in x.coords and x[axis].dtype.kind in "fi" else None
 
 
-def _is_a(x: Any, module: str, kind: str) -> bool:
+def is_a(x: Any, module: str, kind: str) -> bool:
     """Like `isinstance`, but without importing a library that the user's program has not."""
     return isinstance(x, getattr(sys.modules.get(module), kind, ()))
 

@@ -45,7 +45,9 @@ def public_api():
     for module in (gpuemd, gpuemd.features, gpuemd.decoding, gpuemd.report):
         for name in module.__all__:
             item, name = getattr(module, name), f"{module.__name__}.{name}"
-            if name.endswith(("Decomposition", "ProductFunctions", "Recording", "Results")):
+            if name.endswith(
+                ("Decomposition", "ProductFunctions", "Modes", "Recording", "Results")
+            ):
                 members = [
                     *(field.name for field in dataclasses.fields(item)),
                     *vars(item),

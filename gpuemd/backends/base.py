@@ -26,6 +26,7 @@ class Sifting:
     stop: StopRule
     n_rows: int
     round_up: bool = False  # whether the later of a flat top's two middle samples is its extremum
+    is_pchip: bool = False  # whether the envelopes are, which needs one channel
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,25 @@ class Demodulation:
     n_rows: int
 
 
+class Separation(NamedTuple):
+    """How to find variational modes: `VariationalSettings` of kernels/common/variational.hpp."""
+
+    alpha: float
+    tau: float
+    tolerance: float
+    n_modes: int
+    max_iterations: int
+
+
+class Gains(NamedTuple):
+    """A mode is the signal's cosine transform times its gains."""
+
+    gains: Array  # (mode, signal, frequency)
+    centres: np.ndarray  # (signal, mode) in cycles per sample, on the host like the next two
+    n_iterations: np.ndarray
+    converged: np.ndarray
+
+
 class Modes(NamedTuple):
     """A decomposed batch. Rows come first, so that unused ones can be dropped without a copy."""
 
@@ -46,6 +66,7 @@ class Modes(NamedTuple):
     n_sifts: np.ndarray
     converged: np.ndarray
     envelopes: Array | None = None  # of LMD, shaped as `imfs`
+    frequencies: np.ndarray | None = None  # (signal, row) on the host: of masks, or of centres
 
     @property
     def counts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -58,6 +79,7 @@ class Modes(NamedTuple):
             function(self.residue) if residue else self.residue,
             *self.counts,
             None if self.envelopes is None else function(self.envelopes),
+            self.frequencies,
         )
 
     def without_unused_rows(self) -> Modes:
@@ -101,6 +123,10 @@ class Backend(ABC):
     @abstractmethod
     def demodulate(self, x: Array, floor: np.ndarray, how: Demodulation) -> Modes:
         """The product functions of `x`, as `sift` gives IMFs, with their envelopes."""
+
+    @abstractmethod
+    def find_gains(self, power: Array, how: Separation) -> Gains:
+        """From `power` (signal, frequency), the squared cosine transform over all channels."""
 
     def spread(self, x: Array, factors: np.ndarray, needs_turn: bool = False) -> Array:
         """For each signal of `x`, its factor times the root mean variance of its channels.

@@ -14,7 +14,9 @@ from gpuemd.backends.base import (
     MEMBER_BYTES_PER_THREAD,
     Backend,
     Demodulation,
+    Gains,
     Modes,
+    Separation,
     Sifting,
     empty_modes,
     no_counts,
@@ -66,7 +68,8 @@ class CpuBackend(Backend):
         rule = rule_fields(sifting.stop, x.shape[-1])
         is_wide = x.shape[1] == 1 or x.shape[1] * x.itemsize > 32
         kernels = self._wide_kernels if is_wide else self._kernels
-        kernels.sift(*inputs, tuple(rule), sifting.round_up, *outputs, is_zeroed, self.n_threads)
+        flags = sifting.round_up, sifting.is_pchip
+        kernels.sift(*inputs, tuple(rule), *flags, *outputs, is_zeroed, self.n_threads)
         return Modes(*outputs)
 
     def demodulate(self, x: np.ndarray, floor: np.ndarray, how: Demodulation) -> Modes:
@@ -75,6 +78,14 @@ class CpuBackend(Backend):
         outputs = modes.envelopes, modes.imfs, modes.residue, *modes.counts
         self._kernels.demodulate(*settings, *outputs, self.n_threads)
         return modes
+
+    def find_gains(self, power: np.ndarray, how: Separation) -> Gains:
+        gains = np.empty((how.n_modes, *power.shape), power.dtype)
+        found = Gains(
+            gains, np.empty((len(power), how.n_modes), power.dtype), *no_counts(len(power))[1:]
+        )
+        self._wide_kernels.find_gains(_plain(power, power.dtype), *how, *found, self.n_threads)
+        return found
 
     def perturb(self, x: np.ndarray, noise: np.ndarray, level: np.ndarray) -> np.ndarray:
         levels = np.empty(noise.shape[:2], noise.dtype)

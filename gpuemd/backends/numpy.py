@@ -5,12 +5,21 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
-from gpuemd.backends.base import Backend, Demodulation, Modes, Sifting, empty_modes, seed_words
-from gpuemd.backends.stop import MAX_SIFTS, FixedSifts, Rilling, SNumber
+from gpuemd.backends.base import (
+    Backend,
+    Demodulation,
+    Gains,
+    Modes,
+    Separation,
+    Sifting,
+    empty_modes,
+    seed_words,
+)
+from gpuemd.backends.stop import MAX_SIFTS, Cauchy, FixedSifts, Rilling, SNumber
 from gpuemd.backends.threefry import threefry, uniform
 
 # Knots, as rows of (position, the sample whose value the knot carries).
@@ -21,7 +30,7 @@ class NumpyBackend(Backend):
     name = "numpy"
 
     def sift(self, x: np.ndarray, floor: np.ndarray, sifting: Sifting) -> Modes:
-        imfs, residue, n_imfs, n_sifts, converged, _ = empty_modes(x, sifting.n_rows)
+        imfs, residue, n_imfs, n_sifts, converged, *_ = empty_modes(x, sifting.n_rows)
         for i, remainder in enumerate(residue):
             for imf in imfs[:, i]:
                 if np.ptp(remainder, axis=-1).max() <= floor[i]:
@@ -51,6 +60,12 @@ class NumpyBackend(Backend):
                 modes.n_sifts[i] += count
                 modes.converged[i] &= converged
         return modes
+
+    def find_gains(self, power: np.ndarray, how: Separation) -> Gains:
+        gains, *others = map(
+            np.array, zip(*(variational_gains(row, how) for row in power), strict=True)
+        )
+        return Gains(gains.swapaxes(0, 1).astype(power.dtype), *others)
 
     def noise(
         self,
@@ -83,12 +98,15 @@ def sift_imf(x: np.ndarray, sifting: Sifting) -> tuple[np.ndarray, int]:
             history.append({k: count_extrema_and_crossings(p) for k, p in projections.items()})
             if has_settled(history, rule):
                 return x, count
-        mean, amplitude = mean_and_amplitude(x, list(projections.values()), sifting.round_up)
+        mean, amplitude = mean_and_amplitude(x, list(projections.values()), sifting)
         if isinstance(rule, Rilling) and is_small(mean, amplitude, rule):
             counts = map(count_extrema_and_crossings, projections.values())
             if not rule.crossings or any(map(is_balanced, counts)):
                 return x, count
+        is_last = isinstance(rule, Cauchy) and np.sum(mean**2) < rule.threshold * np.sum(x**2)
         x = x - mean.astype(x.dtype)
+        if is_last:
+            return x, count + 1
     return x, limit
 
 
@@ -127,10 +145,10 @@ def mirror_left(p: np.ndarray, maxima: np.ndarray, minima: np.ndarray) -> tuple[
     return images(maxima[:2], 0), images(minima[:2], 0)
 
 
-def envelopes(x: np.ndarray, p: np.ndarray, round_up: bool) -> list[np.ndarray]:
+def envelopes(x: np.ndarray, p: np.ndarray, sifting: Sifting) -> list[np.ndarray]:
     """Splines through `x` at the maxima of its projection `p`, and at the minima."""
     last = len(p) - 1
-    maxima, minima = extrema(p, round_up)
+    maxima, minima = extrema(p, sifting.round_up)
     left = mirror_left(p, maxima, minima)
     right = mirror_left(p[::-1], last - maxima[::-1], last - minima[::-1])
     curves = []
@@ -138,17 +156,19 @@ def envelopes(x: np.ndarray, p: np.ndarray, round_up: bool) -> list[np.ndarray]:
         position, source = np.vstack(
             [before, np.column_stack([inner, inner]), last - after[::-1]]
         ).T
-        spline = CubicSpline(position, x[:, source], axis=1, bc_type="not-a-knot")
+        kind = PchipInterpolator if sifting.is_pchip else CubicSpline  # which is not-a-knot
+        with np.errstate(over="ignore"):  # of one over a slope that is nearly zero
+            spline = kind(position, x[:, source], axis=1)
         curves.append(spline(np.arange(len(p))))
     return curves
 
 
 def mean_and_amplitude(
-    x: np.ndarray, projections: list[np.ndarray], round_up: bool
+    x: np.ndarray, projections: list[np.ndarray], sifting: Sifting
 ) -> tuple[np.ndarray, np.ndarray]:
     mean, amplitude = np.zeros(x.shape), np.zeros(x.shape[-1])
     for p in projections:
-        upper, lower = envelopes(x, p, round_up)
+        upper, lower = envelopes(x, p, sifting)
         mean += (upper + lower) / 2
         amplitude += np.linalg.norm(upper - lower, axis=0) / 2
     return mean / len(projections), amplitude / len(projections)
@@ -211,3 +231,28 @@ def mean_and_magnitude(x: np.ndarray, floor: np.ndarray) -> np.ndarray:
     for _ in range(3):
         curves = uniform_filter1d(curves, 2 * (np.diff(at).max() // 6) + 3, mode="nearest")
     return np.stack([curves[0], np.maximum(curves[1], least)])
+
+
+def variational_gains(
+    power: np.ndarray, how: Separation
+) -> tuple[np.ndarray, np.ndarray, int, bool]:
+    """VMD of a spectrum that is one at every frequency, where each frequency counts by `power`."""
+    frequency, centres = (
+        np.arange(len(power)) / (2 * len(power)),
+        np.arange(how.n_modes) / (2 * how.n_modes),
+    )
+    gains, multiplier = np.zeros((how.n_modes, len(power))), np.zeros(len(power))
+    for count in range(1, how.max_iterations + 1):
+        change = 0.0
+        for k, before in enumerate(gains.copy()):
+            others = gains.sum(axis=0) - before
+            gains[k] = (1 - others + multiplier / 2) / (
+                1 + how.alpha * (frequency - centres[k]) ** 2
+            )
+            if (energy := np.sum(power * gains[k] ** 2)) > 0:
+                centres[k] = np.sum(frequency * power * gains[k] ** 2) / energy
+                change += np.sum(power * (gains[k] - before) ** 2) / energy
+        multiplier += how.tau * (1 - gains.sum(axis=0))
+        if change < how.tolerance:
+            return gains, centres, count, True
+    return gains, centres, how.max_iterations, False

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from gpuemd._arrays import Array, to_numpy
-from gpuemd.backends.base import Backend, Demodulation, Sifting
-from gpuemd.backends.stop import Rilling
+from gpuemd.backends.base import Backend, Demodulation, Separation, Sifting
+from gpuemd.backends.stop import Cauchy, Rilling
 
 TOLERANCES = {"float64": 1e-9, "float32": 1e-3}
 
@@ -49,4 +49,17 @@ def _work(backend: Backend, x: Array) -> list[Array]:
     total.add(members[None], members)
     one_channel = backend.sift(x[:, :1], floor, Sifting(np.ones((1, 1)), rule, n_rows=2))
     functions = backend.demodulate(x[:, :2], floor + 1e-4, Demodulation(1e-9, 2, n_rows=1))
-    return [*found, *total.mean(2), one_channel.imfs, functions.imfs]
+    by_change = backend.sift(x, floor, Sifting(directions, Cauchy(0.05), n_rows=1))
+    monotone = backend.sift(
+        x[:, :1], floor, Sifting(np.ones((1, 1)), Cauchy(0.05), 1, is_pchip=True)
+    )
+    gains = backend.find_gains(x[:, 0] * x[:, 0], Separation(100.0, 0.1, 0.0, 2, 3)).gains
+    return [
+        *found,
+        *total.mean(2),
+        one_channel.imfs,
+        functions.imfs,
+        by_change.imfs,
+        monotone.imfs,
+        gains,
+    ]

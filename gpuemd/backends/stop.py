@@ -77,7 +77,34 @@ class FixedSifts:
         check_integer("n", self.n, at_least=1, at_most=MAX_SIFTS)
 
 
-StopRule: TypeAlias = Rilling | SNumber | FixedSifts
+@dataclass(frozen=True)
+class Cauchy:
+    """Sift until a sift changes the IMF only a little.
+
+    MATLAB's ``emd``, PyEMD and the package emd stop by a rule of this kind unless told otherwise.
+    It takes few sifts, often two or three. So it is quick, and its IMFs have wider bands than those
+    of the other rules.
+
+    Parameters
+    ----------
+    threshold : float
+        The last sift is the first in which the local mean has less than this share of the energy
+        of what it is subtracted from. Both are summed over all samples and channels.
+
+    Examples
+    --------
+    >>> import numpy as np, gpuemd
+    >>> int(gpuemd.emd(np.sin(np.arange(200) / 3), stop=gpuemd.Cauchy(0.2), max_imfs=1).n_sifts)
+    1
+    """
+
+    threshold: float = 0.2
+
+    def __post_init__(self) -> None:
+        check_number("threshold", self.threshold, above=0)
+
+
+StopRule: TypeAlias = Rilling | SNumber | FixedSifts | Cauchy
 
 
 class RuleFields(NamedTuple):
@@ -92,7 +119,7 @@ class RuleFields(NamedTuple):
     needs_balance: int = 0
 
 
-RILLING, S_NUMBER, FIXED_SIFTS = range(3)
+RILLING, S_NUMBER, FIXED_SIFTS, CAUCHY = range(4)
 
 
 @lru_cache(64)
@@ -101,6 +128,8 @@ def rule_fields(rule: StopRule, n_times: int) -> RuleFields:
         return RuleFields(FIXED_SIFTS, int(rule.n))
     if isinstance(rule, SNumber):
         return RuleFields(S_NUMBER, MAX_SIFTS, s_number=int(rule.n))
+    if isinstance(rule, Cauchy):
+        return RuleFields(CAUCHY, MAX_SIFTS, threshold=float(rule.threshold))
     # The largest count whose share is within the tolerance; the product alone can round across it.
     allowed = round(rule.tolerance * n_times)
     allowed -= bool(allowed / n_times > rule.tolerance)

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from gpuemd._checks import check_integer, check_option
+from gpuemd._inputs import is_mne
 from gpuemd.decoding._base import TrialTransformer
 from gpuemd.decompose.calling import warn_of_unsettled
 from gpuemd.decompose.catalogue import METHODS, make_method, signal_indices, with_defaults
@@ -26,12 +27,14 @@ class Decomposer(TrialTransformer):
     method : str
         The name of one of gpuemd's methods.
     imfs : list of int, optional
-        Counted from 1. By default the first floor(log2(time)) - 1.
+        Counted from 1. By default one for each mode or mask that the method is given, and
+        otherwise the first floor(log2(time)) - 1.
     combine : "sum", "stack" or "keep"
         The result is (trial, channel, time), (trial, channel x imf, time) or
         (trial, channel, imf, time), which the IMF selectors take.
     options : dict, optional
-        The method's other arguments, such as ``{"noise_std": 0.1}``.
+        The method's other arguments, such as ``{"noise_std": 0.1}``. Masks in Hz also need
+        ``sfreq``, unless the trials are Epochs.
     backend, n_threads
         As for the methods.
     **arguments
@@ -72,7 +75,9 @@ class Decomposer(TrialTransformer):
         for name in own.keys() & params.keys():
             setattr(self, name, params.pop(name))
         if params and (defaults := self._defaults()):
-            with_defaults(self.method, params)  # which names an argument that it does not have
+            with_defaults(
+                self.method, {k: v for k, v in params.items() if k not in defaults}
+            )  # which names an argument that it does not have
             given = self.options or {}
             params = {k: v for k, v in params.items() if k in given or v is not defaults[k]}
         self.options = _with(self.options, params)
@@ -80,18 +85,30 @@ class Decomposer(TrialTransformer):
 
     def _defaults(self) -> dict[str, Any]:
         is_known = isinstance(self.method, str) and self.method in METHODS
-        return with_defaults(self.method, {}) if is_known else {}
+        if not is_known:
+            return {}
+        return with_defaults(self.method, {}) | (
+            {"sfreq": None} if METHODS[self.method][1].needs_rate else {}
+        )
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        first = X[0] if isinstance(X, list) and X else X  # scikit-learn splits Epochs into a list
+        rate = first.info["sfreq"] if is_mne(first) else getattr(X, "sfreq", None)
         X = self._validate(X, "trial, channel, time", is_fitting=True)
         check_option("combine", self.combine, ("sum", "stack", "keep"))
-        n_rows = (self.options or {}).get("max_imfs") or max(1, X.shape[-1].bit_length() - 2)
+        options = {**(self.options or {})}
+        options["sfreq"] = options.get("sfreq") or rate
+        method, n_times = make_method(self.method, options)[0], X.shape[-1]
+        n_rows = max(
+            1, n_times.bit_length() - 2 if method.is_open_ended else method.n_rows(n_times)
+        )
         self.imfs_ = list(range(1, n_rows + 1) if self.imfs is None else self.imfs)
         for number in self.imfs_ or [0]:
             check_integer("each of imfs", number, at_least=1)
         # Slower IMFs do not change faster ones, so they are never sifted.
-        arguments = {**(self.options or {}), "max_imfs": max(self.imfs_)}
-        self._method, self._dtype = make_method(self.method, arguments)
+        self._method, self._dtype = make_method(
+            self.method, options | {"max_imfs": max(self.imfs_)}
+        )
         return self
 
     def transform(self, X: Any) -> np.ndarray:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 _PARTS = {
-    "{stop}": """stop : Rilling, SNumber or FixedSifts
+    "{stop}": """stop : Rilling, SNumber, FixedSifts or Cauchy
         When sifting one IMF ends.
     plateau : "down" or "up"
         A flat top is one extremum, at its middle. If it has two middle samples, "down" takes the
@@ -20,6 +20,26 @@ _PARTS = {
         Sift at this many times the sampling rate. The IMFs come back at the input's rate. Use 8 if
         a strong rhythm, such as mains, has fewer than four samples in a cycle: sifting would
         otherwise create a slower rhythm that the input does not have.""",
+    "{envelope}": """envelope : "spline" or "pchip"
+        The curve through the extrema. "pchip" stays between their values, so it does not overshoot
+        at a spike or in a flat stretch. It is less smooth, and mixes close rhythms more.""",
+    "{variational}": """n_modes : int
+        How many modes to find.
+    alpha : float
+        How narrow they are. A mode's filter is 1 / (1 + alpha (f - centre)^2), with frequencies in
+        cycles per sample. So its gain is one half at sfreq / sqrt(alpha) from its centre, which for
+        2000 is 3.6 Hz at a rate of 160 Hz, and 22 Hz at a rate of 1000 Hz.
+    tau : float
+        How strongly the modes are pushed to add up to the signal. With zero, what lies between
+        the modes stays in the residue, which suits noisy signals.
+    tolerance : float
+        The iteration ends when the squared change of each mode, over its energy, adds up to less
+        than this. With zero it runs for exactly `max_iterations`.
+    max_iterations : int
+        Reaching this clears ``converged``.
+    center : bool
+        Leave each channel's mean in the residue. By default the mean is part of the signal, as it
+        is in the papers, so a large offset takes the slowest mode for itself.""",
     "{noise}": """noise_std : float
         The noise's standard deviation over the signal's: 2-10 % noise power is 0.14-0.32,
         and 20 dB is 0.1.
@@ -34,13 +54,14 @@ _PARTS = {
         Bring each channel to unit variance first, and scale the result back. For channels in
         unlike units, where the largest would otherwise decide every extremum.""",
     "{common}": """max_imfs : int, optional
-        The exact number of rows; what is not extracted stays in the residue. By default as many
-        as the data need, and floor(log2(time)) - 1 for a method that uses noise.
+        The exact number of IMFs in the result; slower ones stay in the residue. By default there is
+        one for each mode or mask that you ask for. Otherwise there are as many as the data need,
+        or floor(log2(time)) - 1 with noise or dyadic masks.
     picks : str, list of str or list of int, optional
         The channels to decompose, by name, by index, or by type such as "eeg". As in MNE, a type
         leaves out the channels that are marked bad. By default all but stim channels are taken.
     sfreq : float, optional
-        The sampling rate in Hz, for an input that does not state it. It does not change the IMFs.
+        The sampling rate in Hz, for an input that does not state it. Only masks in Hz need it.
         The result keeps it, so that its features and plots need not be told again.
     backend : "auto", "cpu", "cupy", "jax" or "numpy"
         "auto" takes a usable GPU if there is enough work for one, and otherwise "cpu". "numpy" is

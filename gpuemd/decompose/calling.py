@@ -17,7 +17,7 @@ from gpuemd._inputs import has_unequal_items, read_input
 from gpuemd._origin import Origin
 from gpuemd.decompose.context import without_context
 from gpuemd.decompose.method import Method
-from gpuemd.decompose.result import ConvergenceWarning, Decomposition
+from gpuemd.decompose.result import OF_SAMPLES, ConvergenceWarning, Decomposition
 from gpuemd.decompose.run import decompose
 from gpuemd.decompose.signals import label_of, pair_channels
 
@@ -39,15 +39,21 @@ def call(kind: type[Method], arguments: dict[str, Any]) -> Decomposition:
     method = kind(**fields)
     # A plain array has nothing to remember, and its call may take only half a millisecond.
     if progress is False and sfreq is picks is None and type(x) is np.ndarray:
-        [result] = decompose(method, read_input(x)[0], backend, dtype, n_threads)
+        [result] = decompose(method.at_rate(None), read_input(x)[0], backend, dtype, n_threads)
         warn_of_unsettled(result, method)
         return result
 
     check_flag("progress", progress)
     is_list = has_unequal_items(x)
-    inputs = [_take(item, method, picks, sfreq) for item in (x if is_list else [x])]
+    inputs = [take_input(item, method, picks, sfreq) for item in (x if is_list else [x])]
+    rates = {given.origin.sfreq if given.origin else None for given in inputs}
+    if method.needs_rate and len(rates) > 1:
+        raise ValueError(
+            "the items of the list have different sampling rates; pass them one by one"
+        )
+    method = method.at_rate(rates.pop())
     counts = [_count_signals(given.array, method) for given in inputs]
-    with _progress_bar(sum(counts), progress) as advance:
+    with progress_bar(sum(counts), progress) as advance:
 
         def run(array: Array, index: np.ndarray | None = None) -> Decomposition:
             draws = None if index is None else method.draws(index)
@@ -58,7 +64,7 @@ def call(kind: type[Method], arguments: dict[str, Any]) -> Decomposition:
     for i, (result, given) in enumerate(zip(results, inputs, strict=True)):
         warn_of_unsettled(result, method, f" of item {i}" * is_list)
         if given.cut:
-            samples = {k: a for k, a in result._arrays().items() if a.ndim >= result.residue.ndim}
+            samples = {k: a for k, a in result._arrays().items() if k in OF_SAMPLES}
             cut: dict[str, Any] = {k: without_context(a, *given.cut) for k, a in samples.items()}
             result = replace(result, **cut)
         results[i] = replace(result, _origin=given.origin) if given.origin else result
@@ -66,7 +72,7 @@ def call(kind: type[Method], arguments: dict[str, Any]) -> Decomposition:
     return cast(Decomposition, results) if is_list else results[0]
 
 
-def _take(x: Any, method: Method, picks: Any, sfreq: float | None) -> _Input:
+def take_input(x: Any, method: Method, picks: Any, sfreq: float | None) -> _Input:
     array, origin = read_input(x, picks=picks, joins_channels=method.takes == "channels")
     cut = None
     if origin and (context := getattr(x, "_context", None)):
@@ -115,7 +121,7 @@ def _each(
 
 
 @contextmanager
-def _progress_bar(n_signals: int, is_shown: bool) -> Iterator[Callable[[int], Any] | None]:
+def progress_bar(n_signals: int, is_shown: bool) -> Iterator[Callable[[int], Any] | None]:
     if not is_shown:
         yield None
         return

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gpuemd._checks import check_option, suggest
+from gpuemd._checks import check_number, check_option, suggest
 from gpuemd.decompose.calling import COMMON
 from gpuemd.decompose.method import Method
 
@@ -44,10 +44,13 @@ def with_defaults(name: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def make_method(name: str, arguments: Mapping[str, Any]) -> tuple[Method, Any]:
-    """The checked method, and its dtype."""
-    fields = with_defaults(name, arguments)
+    """The checked method, and its dtype. If `arguments` has an sfreq, it is for that rate."""
+    fields = with_defaults(name, {key: value for key, value in arguments.items() if key != "sfreq"})
     dtype = fields.pop("dtype")
-    return METHODS[name][1](**fields), dtype
+    method, sfreq = METHODS[name][1](**fields), arguments.get("sfreq")
+    if sfreq is not None:
+        check_number("sfreq", sfreq, above=0)
+    return method.at_rate(sfreq) if "sfreq" in arguments else method, dtype
 
 
 def signal_indices(method: Method, trials: np.ndarray, n_channels: int) -> np.ndarray:

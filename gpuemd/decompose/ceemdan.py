@@ -31,6 +31,7 @@ def ceemdan(
     *,
     stop: StopRule = FixedSifts(),
     plateau: str = "down",
+    envelope: str = "spline",
     ends: str = "mirror",
     oversample: int = 1,
     max_imfs: int | None = None,
@@ -55,6 +56,7 @@ def ceemdan(
         Members to average over.
     {noise}
     {stop}
+    {envelope}
     {common}
 
     Returns

@@ -71,7 +71,9 @@ def epochs_of(data: np.ndarray, info: Any, labels: Any, start: float, samples: A
     return mne.EpochsArray(data, info, events, start, event_id, verbose="error")
 
 
-def to_xarray(arrays: Mapping[str, np.ndarray], origin: Origin, backend: str) -> xr.Dataset:
+def to_xarray(
+    arrays: Mapping[str, np.ndarray], tuning: Mapping[str, np.ndarray], origin: Origin, backend: str
+) -> xr.Dataset:
     import xarray as xr
 
     n_imfs, n_times = arrays["imfs"].shape[-2:]
@@ -89,6 +91,7 @@ def to_xarray(arrays: Mapping[str, np.ndarray], origin: Origin, backend: str) ->
     if (times := times_of(origin, n_times)) is not None:
         coords[origin.time_dim] = (origin.time_dim, times, {"units": "s"})
     variables = {name: (dims.get(name, origin.dims[: a.ndim]), a) for name, a in arrays.items()}
+    variables |= {name: ((*origin.dims[: a.ndim - 1], "imf"), a) for name, a in tuning.items()}
     rate = {"sfreq": origin.sfreq} if origin.sfreq else {}
     return xr.Dataset(variables, coords, {"backend": backend, **rate})
 

@@ -29,6 +29,7 @@ def eemd(
     *,
     stop: StopRule = FixedSifts(),
     plateau: str = "down",
+    envelope: str = "spline",
     ends: str = "mirror",
     oversample: int = 1,
     max_imfs: int | None = None,
@@ -53,6 +54,7 @@ def eemd(
         sums to the signal, and not to the signal plus the mean noise.
     {noise}
     {stop}
+    {envelope}
     {common}
 
     Returns

@@ -19,6 +19,7 @@ def emd(
     *,
     stop: StopRule = Rilling(),
     plateau: str = "down",
+    envelope: str = "spline",
     ends: str = "mirror",
     oversample: int = 1,
     max_imfs: int | None = None,
@@ -37,6 +38,7 @@ def emd(
         Real signals.
         {input}
     {stop}
+    {envelope}
     {common}
 
     Returns

@@ -79,7 +79,7 @@ class Lmd(Method):
 
     works_in_place = True
     fewest_for_device = 64  # a signal is the work of one block, however long it is
-    has_envelopes = True
+    result_type = ProductFunctions
 
     def __post_init__(self) -> None:
         super().__post_init__()

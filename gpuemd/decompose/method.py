@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from gpuemd.decompose.directions import SINGLE
 from gpuemd.decompose.oversampling import oversampled
 from gpuemd.decompose.pieces import are_placed
 from gpuemd.decompose.predicting import extend, extension_of
+from gpuemd.decompose.result import Decomposition, ProductFunctions
 
 # Without max_imfs, a signal gets rows in lots until it needs no more, or has had this many lots.
 _MAX_LOTS = 4
@@ -73,7 +74,7 @@ def join(parts: Sequence[Modes]) -> Modes:
     """The results of successive slices of a batch as one."""
     if len(parts) == 1:
         return parts[0]
-    imfs, residues, n_imfs, n_sifts, converged, envelopes = zip(*parts, strict=True)
+    imfs, residues, n_imfs, n_sifts, converged, envelopes, frequencies = zip(*parts, strict=True)
     return Modes(
         _join_rows(imfs),
         namespace(residues[0]).concatenate(residues),
@@ -81,6 +82,7 @@ def join(parts: Sequence[Modes]) -> Modes:
         np.concatenate(n_sifts),
         np.concatenate(converged),
         None if envelopes[0] is None else _join_rows(envelopes),
+        None if frequencies[0] is None else np.concatenate(frequencies),
     )
 
 
@@ -105,11 +107,23 @@ class Method(ABC):
     works_in_place: ClassVar[bool] = False
     # With fewer signals than this, backend "auto" does not go to a device.
     fewest_for_device: ClassVar[int] = 1
-    has_envelopes: ClassVar[bool] = False
+    result_type: ClassVar[type[Decomposition]] = Decomposition
+    # Whether an offset is part of the signal, and does not simply go to the residue.
+    keeps_offset: ClassVar[bool] = False
+    # Whether some argument is in Hz, so that `at_rate` must be called.
+    needs_rate: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.max_imfs is not None:
             check_integer("max_imfs", self.max_imfs, at_least=1)
+
+    @property
+    def has_envelopes(self) -> bool:
+        return self.result_type is ProductFunctions
+
+    def at_rate(self, sfreq: float | None) -> Self:
+        """The method for signals with this sampling rate, which None says is not known."""
+        return self
 
     def directions_for(self, n_channels: int) -> np.ndarray:
         return SINGLE
@@ -182,18 +196,20 @@ class Method(ABC):
 class SiftingMethod(Method):
     stop: StopRule
     plateau: str = "down"
+    envelope: str = "spline"
     ends: str = "mirror"
     oversample: int = 1
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_option("plateau", self.plateau, ("down", "up"))
+        check_option("envelope", self.envelope, ("spline", "pchip"))
         check_option("ends", self.ends, ("mirror", "predict"))
         check_integer("oversample", self.oversample, at_least=1, at_most=64)
         if not isinstance(self.stop, StopRule):
             raise TypeError(
-                "stop must be gpuemd.Rilling(), gpuemd.SNumber() or gpuemd.FixedSifts(), "
-                f"got {self.stop!r}"
+                "stop must be gpuemd.Rilling(), gpuemd.SNumber(), gpuemd.FixedSifts() or "
+                f"gpuemd.Cauchy(), got {self.stop!r}"
             )
 
     @property
@@ -202,7 +218,9 @@ class SiftingMethod(Method):
 
     def sifting(self, n_channels: int, n_times: int) -> Sifting:
         directions, n_rows = self.directions_for(n_channels), self.n_rows(n_times)
-        return Sifting(directions, self.stop, n_rows, round_up=self.plateau == "up")
+        return Sifting(
+            directions, self.stop, n_rows, self.plateau == "up", self.envelope == "pchip"
+        )
 
     def capacity(self, backend: Backend, n_channels: int, n_times: int, dtype: np.dtype) -> int:
         sifting = self.sifting(n_channels, n_times)

@@ -1,10 +1,46 @@
-"""Phase and frequency of a frequency-modulated signal, with no Hilbert transform."""
+"""The amplitude, the phase and the frequency of narrow-band signals."""
 
 from __future__ import annotations
 
 import math
 
-from gpuemd._arrays import Array, namespace
+import numpy as np
+
+from gpuemd._arrays import Array, move_beside, namespace, ratio
+
+
+def analytic_signal(x: Array) -> Array:
+    xp, n = namespace(x), x.shape[-1]
+    gain = np.zeros(n)
+    gain[: n // 2 + 1] += 1
+    gain[1 : (n + 1) // 2] += 1
+    return xp.fft.ifft(xp.fft.fft(x) * move_beside(gain, x))
+
+
+def normalised(x: Array) -> tuple[Array, Array]:
+    """`x` (..., time) as its amplitude and a carrier of amplitude one (Huang et al., 2009)."""
+    amplitude = _envelope(x)
+    for _ in range(2):
+        amplitude = amplitude * _envelope(ratio(x, amplitude))
+    return amplitude, ratio(x, amplitude)
+
+
+def _envelope(x: Array) -> Array:
+    """Straight lines through the peaks of |x|, each peak's height found between the samples."""
+    xp, n = namespace(x), x.shape[-1]
+    size, sign = xp.abs(x), xp.sign(x[..., 1:-1])
+    before, here, after = sign * x[..., :-2], sign * x[..., 1:-1], sign * x[..., 2:]
+    inner = [(0, 0)] * (x.ndim - 1) + [(1, 1)]
+    is_peak = xp.pad((here > xp.abs(before)) & (here >= xp.abs(after)), inner)
+    height = xp.pad(here + ratio((after - before) ** 2, 8 * (2 * here - before - after)), inner)
+
+    time, passed = xp.arange(n), xp.cumsum(is_peak, axis=-1)
+    peaks = xp.sort(xp.where(is_peak, time, n - 1), axis=-1)
+    last = xp.maximum(passed[..., -1:] - 1, 0)
+    left = xp.take_along_axis(peaks, xp.maximum(passed - 1, 0), axis=-1)
+    right = xp.take_along_axis(peaks, xp.minimum(passed, last), axis=-1)
+    low, high = (xp.take_along_axis(height, at, axis=-1) for at in (left, right))
+    return xp.maximum(low + (high - low) * ratio(1.0 * (time - left), right - left), size)
 
 
 def direct_phase(fm: Array) -> Array:

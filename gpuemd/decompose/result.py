@@ -31,7 +31,8 @@ if TYPE_CHECKING:
 # A notebook shows the summary of a result with up to this many values, which takes half a second.
 _QUICK_TO_SUMMARISE = 5_000_000
 
-_COUNTS = ("n_imfs", "n_sifts", "converged")
+# The arrays that have a value for each channel and sample.
+OF_SAMPLES = ("imfs", "residue", "envelopes")
 
 
 class ConvergenceWarning(UserWarning):
@@ -173,8 +174,9 @@ class Decomposition:
             With ``imfs``, ``residue`` and the counts, as NumPy arrays. IMFs count from 1. The last
             axes of a plain array are named trial, channel and time.
         """
-        arrays = {name: to_numpy(array) for name, array in self._arrays().items()}
-        return converting.to_xarray(arrays, self._known, self.backend)
+        arrays = {name: to_numpy(array) for name, array in self._arrays().items() if name[0] != "_"}
+        tuning = {name: to_numpy(array) for name, array in self._tuning().items()}
+        return converting.to_xarray(arrays, tuning, self._known, self.backend)
 
     def summary(self) -> pd.DataFrame:
         """Describe each IMF and the residue, to help you choose which IMFs to keep.
@@ -282,6 +284,10 @@ class Decomposition:
         names = (f.name for f in fields(self) if f.name not in ("backend", "_origin"))
         return {name: getattr(self, name) for name in names}
 
+    def _tuning(self) -> dict[str, Array]:
+        """The frequency that the method gave each IMF, if it does that, under its public name."""
+        return {}
+
     def _texts(self, name: str) -> list[str] | None:
         values = self._known.values(name)
         return None if values is None else list(map(str, values.ravel()))
@@ -316,7 +322,7 @@ class Decomposition:
             beside = move_beside(key, self.imfs) if isinstance(key, np.ndarray) else key
             for name, array in self._arrays().items():
                 # The counts of a multivariate method have no axis of channels.
-                if name not in _COUNTS or array.ndim > axis:
+                if name in OF_SAMPLES or self.n_imfs.ndim > axis:
                     where: list[Any] = [*[slice(None)] * axis, beside, ...]
                     changed[name] = array[tuple(where)]
         return replace(self, **changed, _origin=self._known.index(dim, key))

@@ -15,9 +15,10 @@ from gpuemd._checks import check_fits_memory
 from gpuemd.backends.base import Backend, Modes, empty_modes
 from gpuemd.decompose.method import Method, join
 from gpuemd.decompose.pieces import are_placed
-from gpuemd.decompose.result import Decomposition, ProductFunctions
+from gpuemd.decompose.result import Decomposition
 from gpuemd.decompose.scaling import normalise
 from gpuemd.decompose.signals import as_signals, check_dtype
+from gpuemd.decompose.tuned import Tuned
 
 # A progress bar moves in about this many steps.
 _STEPS = 50
@@ -58,7 +59,7 @@ def decompose(
                 results = [join(of_size) for of_size in zip(*parts, strict=True)]
             else:
                 results = [_nothing(method, signals, dtype)]
-            return [_as_result(modes, x, batch_shape, chosen.name) for modes in results]
+            return [_as_result(method, modes, x, batch_shape, chosen.name) for modes in results]
         finally:
             if chosen is not backend:  # whoever keeps a backend of their own will call again
                 chosen.release()
@@ -110,7 +111,9 @@ def _decompose_part(
     method: Method, x: Array, backend: Backend, dtype: np.dtype, draws: np.ndarray, capacity: int
 ) -> list[Modes]:
     whole = draws if are_placed(draws) else None
-    normal, scaling = normalise(x, dtype, getattr(method, "standardize", False), whole)
+    normal, scaling = normalise(
+        x, dtype, getattr(method, "standardize", False), whole, method.keeps_offset
+    )
     if whole is not None and scaling.scale is not None:
         draws = draws.copy()
         draws["spread"] /= scaling.scale.swapaxes(1, 2)
@@ -133,10 +136,14 @@ def _bring_home(x: Array, array: Array) -> Array:
 def _nothing(method: Method, signals: Array, dtype: np.dtype) -> Modes:
     n_rows = 0 if method.is_open_ended else method.n_rows(signals.shape[-1])
     modes = empty_modes(np.zeros(signals.shape, dtype), n_rows, method.has_envelopes)
+    if issubclass(method.result_type, Tuned):
+        modes = modes._replace(frequencies=np.zeros((0, n_rows)))
     return modes.map(partial(_bring_home, signals))
 
 
-def _as_result(modes: Modes, x: Array, batch_shape: tuple[int, ...], backend: str) -> Decomposition:
+def _as_result(
+    method: Method, modes: Modes, x: Array, batch_shape: tuple[int, ...], backend: str
+) -> Decomposition:
     def rows_before_time(rows: Array) -> Array:
         return rows.reshape(len(rows), *x.shape).transpose(*range(1, x.ndim), 0, x.ndim)
 
@@ -145,6 +152,7 @@ def _as_result(modes: Modes, x: Array, batch_shape: tuple[int, ...], backend: st
     modes = modes.map(rows_before_time, residue=False)
     n_imfs, n_sifts, converged = [move_beside(a.reshape(batch_shape), x) for a in modes.counts]
     fields = modes.imfs, modes.residue.reshape(x.shape), n_imfs, n_sifts, converged, backend
-    if modes.envelopes is None:
-        return Decomposition(*fields)
-    return ProductFunctions(*fields, modes.envelopes)
+    more = [] if modes.envelopes is None else [modes.envelopes]
+    if modes.frequencies is not None:
+        more = [move_beside(modes.frequencies.reshape(*batch_shape, modes.frequencies.shape[1]), x)]
+    return method.result_type(*fields, *more)

@@ -36,11 +36,16 @@ class Scaling:
 
 
 def normalise(
-    x: Array, dtype: np.dtype, standardize: bool, whole: np.ndarray | None = None
+    x: Array,
+    dtype: np.dtype,
+    standardize: bool,
+    whole: np.ndarray | None = None,
+    keeps_offset: bool = False,
 ) -> tuple[Array, Scaling]:
     """`x` (signal, channel, time) as `dtype`, near zero and of moderate size.
 
     Pieces of longer signals are scaled as those would be. `whole` is then their placed draws.
+    With `keeps_offset`, only a flat channel loses its offset.
     """
     # In one memory order, since that decides the order of NumPy's sums.
     order: dict[str, Any] = {} if library_of(x) == "jax" else {"order": "C"}
@@ -56,7 +61,7 @@ def normalise(
 
     # Only an offset that would cost precision goes, so that most channels keep their bits.
     offset = np.clip(0, low, high)
-    offset[np.abs(offset) <= high - low] = 0
+    offset[high > low if keeps_offset else np.abs(offset) <= high - low] = 0
     extent = np.maximum(high - offset, offset - low)
     if np.any(offset):
         x = x - move_beside(offset.astype(x.dtype), x)

@@ -14,12 +14,15 @@ from gpuemd.features.correlation import least_squares_weights as least_squares_w
 from gpuemd.features.correlation import noncircularity as noncircularity
 from gpuemd.features.correlation import power_difference as power_difference
 from gpuemd.features.correlation import s_estimator as s_estimator
+from gpuemd.features.cycles import cycles as cycles
+from gpuemd.features.cycles import waveform_shape as waveform_shape
 from gpuemd.features.entropy import multiscale_entropy as multiscale_entropy
 from gpuemd.features.event_related import erd as erd
 from gpuemd.features.event_related import ersp as ersp
 from gpuemd.features.hilbert import hilbert_spectrum as hilbert_spectrum
 from gpuemd.features.hilbert import instantaneous as instantaneous
 from gpuemd.features.hilbert import marginal_spectrum as marginal_spectrum
+from gpuemd.features.holospectrum import holospectrum as holospectrum
 from gpuemd.features.lateralisation import asymmetry as asymmetry
 from gpuemd.features.lateralisation import asymmetry_matrix as asymmetry_matrix
 from gpuemd.features.lateralisation import periodogram_asymmetry as periodogram_asymmetry

@@ -93,13 +93,6 @@ def _checked(x: Array, name: str, n_axes: int, takes_complex: bool) -> Array:
     return x.astype(np.result_type(x.dtype, np.float64), copy=False)
 
 
-def ratio(numerator: Array, denominator: Array | float) -> Array:
-    """The quotient, or zero where the denominator is: unused rows and dead channels stay finite."""
-    xp = namespace(numerator)
-    is_zero = denominator == 0
-    return xp.where(is_zero, 0, numerator / xp.where(is_zero, 1, denominator))
-
-
 def check_bands(bands: Bands, sfreq: float) -> np.ndarray:
     limits = np.asarray(bands, float)
     if limits.shape[1:] != (2,) or not all(0 <= low < high <= sfreq / 2 for low, high in limits):

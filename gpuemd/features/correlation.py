@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from gpuemd._arrays import Array, centred, namespace
-from gpuemd.features._common import Band, feature, ratio
+from gpuemd._arrays import Array, centred, namespace, ratio
+from gpuemd.features._common import Band, feature
 from gpuemd.features._results import channels_of_each_imf
 from gpuemd.features.bandpass import butterworth
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from gpuemd._arrays import Array, centred, namespace
+from gpuemd._arrays import Array, centred, namespace, ratio
 from gpuemd._checks import check_integer, check_number, warn
-from gpuemd.features._common import feature, ratio
+from gpuemd.features._common import feature
 
 _VALUES_AT_ONCE = 2**22
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpuemd._arrays import Array, move_beside, namespace
+from gpuemd._arrays import Array, namespace
 from gpuemd._checks import check_fits_memory, check_option
-from gpuemd.decompose.quadrature import cycles_per_sample, direct_phase
+from gpuemd.decompose.quadrature import analytic_signal, cycles_per_sample, direct_phase, normalised
 from gpuemd.features import _compiled
-from gpuemd.features._common import bin_centres, bin_sums, feature, merge_last, ratio
+from gpuemd.features._common import bin_centres, bin_sums, feature, merge_last
 
 _QUANTITIES = ("energy", "amplitude")
 
@@ -28,14 +28,6 @@ class HilbertSpectrum(NamedTuple):
     outside: Array  # what had a negative frequency, or one above the last bin
 
 
-def analytic_signal(x: Array) -> Array:
-    xp, n = namespace(x), x.shape[-1]
-    gain = np.zeros(n)
-    gain[: n // 2 + 1] += 1
-    gain[1 : (n + 1) // 2] += 1
-    return xp.fft.ifft(xp.fft.fft(x) * move_beside(gain, x))
-
-
 @feature(1)
 def instantaneous(imfs: Array, sfreq: float, method: str = "hilbert") -> Instantaneous:
     """Amplitude, phase and frequency of narrow-band signals (..., time).
@@ -50,30 +42,9 @@ def instantaneous(imfs: Array, sfreq: float, method: str = "hilbert") -> Instant
         analytic = analytic_signal(imfs)
         amplitude, phase = xp.abs(analytic), xp.angle(analytic)
     else:
-        amplitude = _envelope(imfs)
-        for _ in range(2):
-            amplitude = amplitude * _envelope(ratio(imfs, amplitude))
-        fm = ratio(imfs, amplitude)
+        amplitude, fm = normalised(imfs)
         phase = direct_phase(fm) if method == "quadrature" else xp.angle(analytic_signal(fm))
     return Instantaneous(amplitude, phase, sfreq * cycles_per_sample(phase))
-
-
-def _envelope(x: Array) -> Array:
-    """Straight lines through the peaks of |x|, each peak's height found between the samples."""
-    xp, n = namespace(x), x.shape[-1]
-    size, sign = xp.abs(x), xp.sign(x[..., 1:-1])
-    before, here, after = sign * x[..., :-2], sign * x[..., 1:-1], sign * x[..., 2:]
-    inner = [(0, 0)] * (x.ndim - 1) + [(1, 1)]
-    is_peak = xp.pad((here > xp.abs(before)) & (here >= xp.abs(after)), inner)
-    height = xp.pad(here + ratio((after - before) ** 2, 8 * (2 * here - before - after)), inner)
-
-    time, passed = xp.arange(n), xp.cumsum(is_peak, axis=-1)
-    peaks = xp.sort(xp.where(is_peak, time, n - 1), axis=-1)
-    last = xp.maximum(passed[..., -1:] - 1, 0)
-    left = xp.take_along_axis(peaks, xp.maximum(passed - 1, 0), axis=-1)
-    right = xp.take_along_axis(peaks, xp.minimum(passed, last), axis=-1)
-    low, high = (xp.take_along_axis(height, at, axis=-1) for at in (left, right))
-    return xp.maximum(low + (high - low) * ratio(1.0 * (time - left), right - left), size)
 
 
 @feature(2, axes="channel frequency time")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpuemd._arrays import Array, move_beside, namespace
+from gpuemd._arrays import Array, move_beside, namespace, ratio
 from gpuemd.features._common import (
     Bands,
     bin_centres,
@@ -13,7 +13,6 @@ from gpuemd.features._common import (
     feature,
     merge_last,
     pair_matrix,
-    ratio,
 )
 from gpuemd.features.hilbert import Instantaneous, instantaneous
 from gpuemd.features.spectra import power_spectrum

@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from gpuemd._arrays import Array, namespace
+from gpuemd._arrays import Array, namespace, ratio
 from gpuemd.features import _compiled
-from gpuemd.features._common import feature, ratio
+from gpuemd.features._common import feature
 
 
 def _refuse(result: object) -> Array:

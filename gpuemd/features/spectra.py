@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpuemd._arrays import Array, centred, move_beside, namespace
+from gpuemd._arrays import Array, centred, move_beside, namespace, ratio
 from gpuemd._checks import check_number, check_option
-from gpuemd.features._common import Band, Bands, bins_in_bands, check_bands, feature, ratio
+from gpuemd.features._common import Band, Bands, bins_in_bands, check_bands, feature
 from gpuemd.features.hilbert import marginal_spectrum
 
 _WINDOWS: dict[str, Any] = {"hann": np.hanning, "bartlett": np.bartlett, "boxcar": np.ones}

@@ -4,16 +4,11 @@ from __future__ import annotations
 
 import math
 
-from gpuemd._arrays import Array, namespace
+from gpuemd._arrays import Array, namespace, ratio
 from gpuemd._checks import check_integer, check_number
-from gpuemd.features._common import Bands, bin_centres, check_bands, feature, pair_matrix, ratio
-from gpuemd.features.hilbert import (
-    HilbertSpectrum,
-    Instantaneous,
-    analytic_signal,
-    instantaneous,
-    over_time,
-)
+from gpuemd.decompose.quadrature import analytic_signal
+from gpuemd.features._common import Bands, bin_centres, check_bands, feature, pair_matrix
+from gpuemd.features.hilbert import HilbertSpectrum, Instantaneous, instantaneous, over_time
 
 
 @feature(2, 2)

@@ -141,6 +141,9 @@ class Recording(Source):
         )
         return self.data if is_whole else self._load(rows, 0, self.n_times), origin
 
+    def _with_data(self, data: np.ndarray) -> Recording:
+        return replace(self, _load=partial(_from_memory, data, 1.0), subjects={})
+
     def _to_mne(self) -> Any:
         info = info_of(self._described, self._sensors, self.sfreq)
         return raw_of(self.data.copy(), info, self.first_sample, annotations_of(self))

@@ -55,6 +55,11 @@ class Trials(_TrialArrays):
         is_whole = rows == list(range(self.data.shape[1]))
         return self.data if is_whole else self.data[:, rows], Origin.of_channels(self, rows, *about)
 
+    def _with_data(self, data: np.ndarray) -> Trials:
+        trials = Trials(data, *self[1:])
+        trials._about = self._about
+        return trials
+
     def _to_mne(self) -> Any:
         _, sensors, samples = self._about or (None, {}, len(self.times) * np.arange(len(self.data)))
         info = info_of(self._described, sensors, self.sfreq)

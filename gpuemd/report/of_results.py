@@ -86,6 +86,12 @@ def for_hilbert_spectrum(
     return {"spectrum": total, **clock}, f"Mean of {len(signals)} signals" * (len(signals) > 1)
 
 
+def for_holospectrum(result: Decomposition, **options: Any) -> Drawing:
+    spectrum = features.holospectrum(result, **options)
+    values, title = _mean(spectrum.values, 2)
+    return {"spectrum": spectrum._replace(values=values)}, title
+
+
 def for_erd(
     result: Decomposition, baseline: tuple[float, float] | None = None, unit: str = "%"
 ) -> Drawing:

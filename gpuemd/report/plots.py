@@ -21,6 +21,7 @@ from gpuemd.report.of_results import (
     for_asymmetry,
     for_erd,
     for_hilbert_spectrum,
+    for_holospectrum,
     for_imf_spectra,
     for_imfs,
     for_synchrony,
@@ -119,6 +120,38 @@ def plot_hilbert_spectrum(spectrum: Any, sfreq: float, *, start: float = 0.0) ->
     values, frequencies, times = _over_time(spectrum, sfreq, start)
     decibels = 10 * np.log10(np.maximum(values / (values.max() or 1), 1e-4))
     return _map(decibels, frequencies, times, "dB below the peak", cmap="magma_r")
+
+
+@or_result(for_holospectrum)
+@styled
+def plot_holospectrum(spectrum: Any) -> Figure:
+    """Draw a holospectrum as a map of the modulation's frequency against the carrier's.
+
+    Parameters
+    ----------
+    spectrum : result of `features.holospectrum`, xarray.DataArray or Decomposition
+        Of one channel, or an average. An array (carrier, modulation) from a store has its own
+        frequencies. Of a Decomposition the mean over all signals is drawn, and further arguments
+        go to `features.holospectrum`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
+    is_stored = hasattr(spectrum, "dims")
+    values = _host(spectrum if is_stored else spectrum.values, "carrier, modulation")
+    hertz = spectrum[spectrum.dims[0]].to_numpy() if is_stored else spectrum.frequencies
+    edges = np.append(hertz, hertz[-1] ** 2 / hertz[-2]) * np.sqrt(hertz[0] / hertz[1])
+    decibels = 10 * np.log10(np.maximum(values / (values.max() or 1), 1e-30))
+    figure, panel = new_axes(5)
+    shown = np.ma.masked_less(decibels.T, -30)
+    mesh = panel.pcolormesh(edges, edges, shown, cmap="magma_r", vmin=-30, vmax=0, rasterized=True)
+    figure.colorbar(mesh, label="dB below the peak")
+    panel.plot(edges, edges, color="0.6", linewidth=0.8)  # a modulation is slower than its carrier
+    for axis, name in ((panel.xaxis, "Carrier"), (panel.yaxis, "Modulation")):
+        getattr(panel, f"set_{axis.axis_name}scale")("log", base=2)
+        axis.set(major_formatter="{x:g}", label_text=f"{name} frequency (Hz)")
+    return figure
 
 
 @or_result(for_erd)

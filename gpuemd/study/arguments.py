@@ -10,12 +10,17 @@ from typing import Any
 import numpy as np
 
 from gpuemd._checks import check_option
-from gpuemd.backends.stop import FixedSifts, Rilling, SNumber, StopRule
-from gpuemd.decompose.catalogue import make_method, with_defaults
+from gpuemd.backends.stop import Cauchy, FixedSifts, Rilling, SNumber, StopRule
+from gpuemd.decompose.catalogue import METHODS, make_method, with_defaults
 from gpuemd.decompose.method import Method
 from gpuemd.decompose.signals import check_dtype, pair_channels
 
-_RULES: dict[str, Any] = {"rilling": Rilling, "s_number": SNumber, "fixed_sifts": FixedSifts}
+_RULES: dict[str, Any] = {
+    "rilling": Rilling,
+    "s_number": SNumber,
+    "fixed_sifts": FixedSifts,
+    "cauchy": Cauchy,
+}
 
 
 def resolve(table: Mapping[str, Any]) -> dict[str, Any]:
@@ -41,6 +46,15 @@ def method_of(resolved: Mapping[str, Any]) -> tuple[Method, str]:
     return make_method(arguments.pop("method"), arguments)
 
 
+def at_rate(resolved: dict[str, Any] | None, sfreq: float) -> dict[str, Any] | None:
+    """With the data's rate, for a method that has arguments in Hz."""
+    return (
+        resolved | {"sfreq": sfreq}
+        if resolved and METHODS[resolved["method"]][1].needs_rate
+        else resolved
+    )
+
+
 def as_input(method: Method, x: np.ndarray) -> np.ndarray:
     """Trials (trial, channel, time) as the method takes them: a complex one pairs the channels."""
     return pair_channels(x) if method.takes == "complex" else x
@@ -49,13 +63,21 @@ def as_input(method: Method, x: np.ndarray) -> np.ndarray:
 def spell(key: str, value: Any) -> Any:
     if key == "stop":
         rule = parse_stop(value)
+        if isinstance(rule, Cauchy):
+            return f"Cauchy({float(rule.threshold)!r})"
         if not isinstance(rule, Rilling):
             return f"{type(rule).__name__}({rule.n!r})"
         numbers = map(float, (rule.threshold, rule.peak_threshold, rule.tolerance))
         return f"Rilling({', '.join(map(repr, numbers))}{', crossings=True' * rule.crossings})"
     if key == "dtype":
         return check_dtype(value).name
-    return float(value) if key == "noise_std" and type(value) is int else value
+    if key == "masks" and isinstance(value, list | tuple | np.ndarray):
+        return [float(v) if type(v) is int else v for v in np.array(value, object).tolist()]
+    return (
+        float(value)
+        if key in ("noise_std", "alpha", "tau", "mask_amplitude") and type(value) is int
+        else value
+    )
 
 
 def parse_stop(value: Any) -> StopRule:
@@ -87,6 +109,6 @@ def _parse_call(text: Any) -> tuple[str, list[Any], dict[Any, Any]]:
     except (AttributeError, SyntaxError, ValueError, RecursionError, MemoryError):
         pass
     raise ValueError(
-        "stop must be like 'Rilling(0.05, 0.5, 0.05)', 'SNumber(4)' or 'FixedSifts(10)', "
-        f"got {text!r}"
+        "stop must be like 'Rilling(0.05, 0.5, 0.05)', 'SNumber(4)', 'FixedSifts(10)' or "
+        f"'Cauchy(0.2)', got {text!r}"
     )

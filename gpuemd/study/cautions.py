@@ -104,7 +104,9 @@ def notes_about_continuous(study: Study, subjects: Sequence[Subject]) -> Iterato
                 "only a fixed number of sifts gives pieces that join exactly. stop overrides this."
             )
         rates = dict.fromkeys(subject.sfreq for subject in subjects)
-        if any(arguments["max_imfs"] is None for arguments in resolved):
+        if any(
+            arguments["max_imfs"] is None and "masks" not in arguments for arguments in resolved
+        ):
             counts = list_some(f"{max_imfs_at(rate)} IMFs at {rate:g} Hz" for rate in rates)
             yield (
                 f"pipelines.{name}: continuous mode takes {counts}, and leaves slower rhythms in "
@@ -169,7 +171,9 @@ def _of_pipeline(pipeline: Pipeline) -> Iterator[str]:
             "the chance limit. Use kind 'search' for an accuracy that you can report."
         )
     method = pipeline.decompose and pipeline.decompose["method"]
-    for feature in measured if method and METHODS[method][1].takes == "real" else ():
+    is_masked = pipeline.decompose and isinstance(pipeline.decompose.get("masks"), list)
+    is_unaligned = method and METHODS[method][1].takes == "real" and not is_masked
+    for feature in measured if is_unaligned else ():
         if feature.kind in _NEED_ALIGNED_IMFS and feature.options.get("aligned", True):
             remedy = ", or set aligned = false" * (feature.kind == "asymmetry")
             yield (

@@ -13,7 +13,7 @@ from gpuemd._checks import list_some
 from gpuemd.decompose.catalogue import METHODS
 from gpuemd.decompose.method import Method
 from gpuemd.io.loading import trial_times
-from gpuemd.study.continuous.defaults import max_imfs_at, piece_length
+from gpuemd.study.continuous.defaults import max_imfs_of, piece_length
 from gpuemd.study.own.stages import OwnFeature
 from gpuemd.study.pipeline import Pipeline
 from gpuemd.study.spec import Data, Study
@@ -125,7 +125,7 @@ def _in_pieces(pipeline: Pipeline, methods: list[Method], sfreq: float) -> list[
                 f"continuous mode cannot run this method in pieces, because {method.global_step}. "
                 "Cut the recording with segment, and leave out continuous"
             )
-    return [replace(m, max_imfs=m.max_imfs or max_imfs_at(sfreq)) for m in methods]
+    return [replace(m, max_imfs=max_imfs_of(m, sfreq)) for m in methods]
 
 
 def _check_methods(
@@ -137,6 +137,7 @@ def _check_methods(
         pipeline.bandpass.check(subject.sfreq)
     slowest = max(pipeline.named_imfs, default=0)
     for method in methods:
+        method.at_rate(subject.sfreq)
         if method.takes == "complex" and len(channels) % 2:
             raise ValueError(f"the method pairs channels in order, and there are {len(channels)}")
         if method.takes == "channels":

@@ -116,12 +116,15 @@ def of_decomposition(
     if np.iscomplexobj(residue):
         rows, residue = {name: unpair(array) for name, array in rows.items()}, unpair(residue)
         counts = {name: np.repeat(count, 2, axis=1) for name, count in counts.items()}
-    variables = {
+    variables: dict[str, Any] = {
         # Contiguous as when read back, so that sums over them have the same bits.
         **{name: (_ROWS, np.ascontiguousarray(array)) for name, array in rows.items()},
         "residue": (_SIGNAL, residue),
         **{name: (_SIGNAL[: count.ndim], count) for name, count in counts.items()},
     }
+    for name, cycles in result._tuning().items():  # in cycles per sample, as it has no rate
+        dims = (*_SIGNAL[: cycles.ndim - 1], "imf")
+        variables[name] = dims, trials.sfreq * cycles[part], {"units": "Hz"}
     coordinates = {**trials.coords.variables, "imf": np.arange(1, rows["imfs"].shape[2] + 1)}
     return xr.Dataset(variables, coordinates, {"sfreq": trials.sfreq, "backend": result.backend})
 

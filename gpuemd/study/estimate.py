@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import math
 import os
 import shutil
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -38,9 +40,15 @@ _PROBE_SAMPLES, _PROBE_TRIALS = 4096, 3
 def _decomposition_bytes(task: TransformTask) -> float:
     if not task.arguments:
         return 8 * math.prod(task.shape)
-    n_times, rows = task.shape[-1], task.arguments["max_imfs"]
-    rows = rows or n_times.bit_length() - (2 if "seed" in task.arguments else 0)
+    n_times, method = task.shape[-1], _method_of(json.dumps(task.arguments))
+    rows = n_times.bit_length() if method.is_open_ended else method.n_rows(n_times)
     return (rows + 1) * math.prod(task.shape) * np.dtype(task.arguments["dtype"]).itemsize
+
+
+@lru_cache(4096)
+def _method_of(text: str) -> Method:
+    """Every subject has the same points, and checking their arguments anew would add up."""
+    return arguments.method_of(json.loads(text))[0]
 
 
 def disk_bytes(tasks: Sequence[Task]) -> float:

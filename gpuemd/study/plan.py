@@ -13,6 +13,7 @@ from gpuemd._checks import UserError
 from gpuemd.store.contents import Failure
 from gpuemd.store.names import INTERIM, Entry, Kind, Unit, identify, path_name
 from gpuemd.study import revisions
+from gpuemd.study.arguments import at_rate
 from gpuemd.study.cautions import (
     notes_about,
     notes_about_continuous,
@@ -250,9 +251,12 @@ class _SubjectPlanner:
                 len(pipeline.channels or self._subject.channels),
                 part.n_times + part.n_context,
             )
-            title = self._describe("transform", point)
+            title, arguments = (
+                self._describe("transform", point),
+                at_rate(point.arguments, self._subject.sfreq),
+            )
             task = TransformTask(
-                title, [trials], shape, pipeline.channels, pipeline.bandpass, point.arguments, {}
+                title, [trials], shape, pipeline.channels, pipeline.bandpass, arguments, {}
             )
             self._transforms[trials.identity, point.family] = task
             self._plan.tasks.append(task)

@@ -32,7 +32,7 @@ _OF_KINDS = {
 }
 
 # Arguments that methods did not always have. At these values they are left out of the key.
-_LATER_ARGUMENTS = {"plateau": "down", "ends": "mirror", "oversample": 1}
+_LATER_ARGUMENTS = {"plateau": "down", "envelope": "spline", "ends": "mirror", "oversample": 1}
 
 
 def _revised(key: Any, revision: int) -> Any:

@@ -1,4 +1,5 @@
-// The tests of the stop rules. Each is made on a candidate before its mean is subtracted.
+// The tests of the stop rules. Each is made on a candidate before its mean is subtracted. Under
+// Cauchy's rule, the mean of the candidate that passes is still subtracted.
 #pragma once
 
 #include "common/portable.hpp"
@@ -6,7 +7,7 @@
 namespace gpuemd {
 
 // Numbered as in gpuemd/backends/stop.py.
-enum StopKind : int { kRilling = 0, kSNumber = 1, kFixedSifts = 2 };
+enum StopKind : int { kRilling = 0, kSNumber = 1, kFixedSifts = 2, kCauchy = 3 };
 
 struct StopRule {
   int kind;
@@ -29,6 +30,18 @@ GPUEMD_INLINE int rilling_score(const StopRule& rule, Real mean, Real amplitude)
   return mean > Real(rule.peak_threshold) * amplitude ? rule.allowed + 1
                                                       : mean > Real(rule.threshold) * amplitude;
 }
+
+// Cauchy's rule: the sums of the squares of the local mean and of the candidate.
+template <class Real> struct Energies {
+  Real mean, candidate;
+
+  GPUEMD_INLINE void operator+=(const Energies& other) {
+    mean += other.mean, candidate += other.candidate;
+  }
+  GPUEMD_INLINE bool is_small(const StopRule& rule) const {
+    return mean < Real(rule.threshold) * candidate;
+  }
+};
 
 // The S-number rule for one projection: the sifts in a row that left its counts balanced and
 // unchanged.

@@ -7,6 +7,7 @@
 #include "cpu/members.hpp"
 #include "cpu/noise.hpp"
 #include "cpu/sift.hpp"
+#include "cpu/variational.hpp"
 
 namespace gpuemd::cpu {
 namespace {
@@ -55,6 +56,12 @@ void run(const Demodulation<Real>& job, int n_threads, Cancellation& cancellatio
   team.for_each(job.n_signals, [&](i64 signal, int) { demodulate(job, signal, team); });
 }
 
+template <class Real>
+void run(const Separation<Real>& job, int n_threads, Cancellation& cancellation) {
+  Team team(int(std::min<i64>(n_threads, job.n_signals)), cancellation);
+  team.for_each(job.n_signals, [&](i64 signal, int) { find_gains(job, signal, team); });
+}
+
 template <class Real> void run(const Noise<Real>& job, int n_threads, Cancellation& cancellation) {
   const i64 n_rows = job.n_draws * job.n_channels;
   Team team(int(std::min<i64>(n_threads, n_rows)), cancellation);
@@ -70,6 +77,8 @@ template void run(const Sifting<float>&, int, Cancellation&);
 template void run(const Sifting<double>&, int, Cancellation&);
 template void run(const Demodulation<float>&, int, Cancellation&);
 template void run(const Demodulation<double>&, int, Cancellation&);
+template void run(const Separation<float>&, int, Cancellation&);
+template void run(const Separation<double>&, int, Cancellation&);
 template void run(const Noise<float>&, int, Cancellation&);
 template void run(const Noise<double>&, int, Cancellation&);
 template void run(const Perturbation<float>&, int, Cancellation&);

@@ -3,6 +3,7 @@
 
 #include "common/noise.hpp"
 #include "common/stop_rule.hpp"
+#include "common/variational.hpp"
 #include "cpu/team.hpp"
 
 namespace gpuemd::cpu {
@@ -12,6 +13,7 @@ template <class Real> struct Sifting {
   int n_channels, n_times, n_directions, n_rows;
   StopRule rule;
   bool round_up;           // whether the later of a flat top's two middle samples is its extremum
+  bool is_pchip;           // whether the envelopes are, which needs one channel
   const Real* x;           // [signal][channel][time]
   const Real* floor;       // [signal]: a remainder that spans no more than this is rounding error
   const Real* directions;  // [direction][channel]
@@ -31,6 +33,18 @@ template <class Real> struct Demodulation {
   const Real* floor;
   Real *envelopes, *functions, *residue;
   i64 *n_functions, *n_iterations;
+  bool* converged;
+};
+
+// Variational mode decomposition: the gain of each mode at each frequency.
+template <class Real> struct Separation {
+  i64 n_signals;
+  int n_frequencies;
+  VariationalSettings settings;
+  const Real* power;  // [signal][frequency]
+  Real* gains;        // [mode][signal][frequency]
+  Real* centres;      // [signal][mode], in cycles per sample
+  i64* n_iterations;
   bool* converged;
 };
 
@@ -61,6 +75,7 @@ template <class Real> struct Summation {
 
 template <class Real> void run(const Sifting<Real>&, int n_threads, Cancellation&);
 template <class Real> void run(const Demodulation<Real>&, int n_threads, Cancellation&);
+template <class Real> void run(const Separation<Real>&, int n_threads, Cancellation&);
 template <class Real> void run(const Noise<Real>&, int n_threads, Cancellation&);
 template <class Real> void run(const Perturbation<Real>&, int n_threads, Cancellation&);
 template <class Real> void run(const Summation<Real>&, int n_threads, Cancellation&);

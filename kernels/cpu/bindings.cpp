@@ -31,15 +31,15 @@ template <class Job> void run_interruptibly(const Job& job, int n_threads) {
 
 template <class Real>
 void sift(Array<const Real, 3> x, Array<const Real, 1> floor, Array<const Real, 2> directions,
-          RuleFields fields, bool round_up, Array<Real, 4> imfs, Array<Real, 3> residue,
-          Array<i64, 1> n_imfs, Array<i64, 1> n_sifts, Array<bool, 1> converged, bool is_zeroed,
-          int n_threads) {
+          RuleFields fields, bool round_up, bool is_pchip, Array<Real, 4> imfs,
+          Array<Real, 3> residue, Array<i64, 1> n_imfs, Array<i64, 1> n_sifts,
+          Array<bool, 1> converged, bool is_zeroed, int n_threads) {
   const StopRule rule = std::apply([](auto... field) { return StopRule{field...}; }, fields);
   run_interruptibly(
       Sifting<Real>{i64(x.shape(0)), int(x.shape(1)), int(x.shape(2)), int(directions.shape(0)),
-                    int(imfs.shape(0)), rule, round_up, x.data(), floor.data(), directions.data(),
-                    imfs.data(), residue.data(), n_imfs.data(), n_sifts.data(), converged.data(),
-                    is_zeroed},
+                    int(imfs.shape(0)), rule, round_up, is_pchip, x.data(), floor.data(),
+                    directions.data(), imfs.data(), residue.data(), n_imfs.data(), n_sifts.data(),
+                    converged.data(), is_zeroed},
       n_threads);
 }
 
@@ -53,6 +53,17 @@ void demodulate(Array<const Real, 1> floor, double tolerance, int max_iterations
                          int(functions.shape(0)), max_iterations, tolerance, floor.data(),
                          envelopes.data(), functions.data(), residue.data(), n_functions.data(),
                          n_iterations.data(), converged.data()},
+      n_threads);
+}
+
+template <class Real>
+void separate(Array<const Real, 2> power, double alpha, double tau, double tolerance, int n_modes,
+              int max_iterations, Array<Real, 3> gains, Array<Real, 2> centres,
+              Array<i64, 1> n_iterations, Array<bool, 1> converged, int n_threads) {
+  const VariationalSettings settings{alpha, tau, tolerance, n_modes, max_iterations};
+  run_interruptibly(
+      Separation<Real>{i64(power.shape(0)), int(power.shape(1)), settings, power.data(),
+                       gains.data(), centres.data(), n_iterations.data(), converged.data()},
       n_threads);
 }
 
@@ -145,6 +156,7 @@ GPUEMD_DEFINE_MODULE(GPUEMD_MODULE, m) {
   using namespace gpuemd::cpu;
   m.def("sift", sift<double>).def("sift", sift<float>);
   m.def("demodulate", demodulate<double>).def("demodulate", demodulate<float>);
+  m.def("find_gains", separate<double>).def("find_gains", separate<float>);
   m.def("noise", noise<double>).def("noise", noise<float>);
   m.def("perturb", perturb<double>).def("perturb", perturb<float>);
   m.def("add_members", add_members<double>).def("add_members", add_members<float>);

@@ -16,8 +16,9 @@ template <class Real> class EnvelopeMean1d {
 
   // Writes `x` minus its local mean. Under Rilling's rule, returns the score of all samples.
   i64 compute(const Samples& x, const Extrema& extrema, Tile tile, Samples& sifted,
-              const StopRule& rule) {
-    Spline1d<Real>::fit(upper_, lower_, x.group(0), extrema.upper, extrema.lower, tile, x.n_times);
+              const StopRule& rule, bool is_pchip) {
+    Spline1d<Real>::fit(upper_, lower_, x.group(0), extrema.upper, extrema.lower, tile, x.n_times,
+                        is_pchip);
     const Real* from = x.group(0) + tile.begin;
     Real* to = sifted.group(0) + tile.begin;
     const int n = tile.size();

@@ -21,7 +21,8 @@ template <class Real, class V> class Sifter {
         projections_(job.directions, job.n_directions, job.n_channels, job.n_times,
                      counts_crossings()),
         streaks_(job.n_directions),
-        scores_(Tile::count(job.n_times)) {
+        scores_(Tile::count(job.n_times)),
+        energies_(rule_.kind == kCauchy ? scores_.size() : 0) {
     for (int k = 0; k < job.n_directions; ++k) extrema_.emplace_back(job.n_times);
     for (int member = 0; member < team_.size(); ++member) envelopes_.emplace_back(candidate_);
     if (!kOneChannel && rule_.kind == kRilling)
@@ -62,9 +63,10 @@ template <class Real, class V> class Sifter {
       if (rule_.kind == kSNumber && has_settled()) return n;
       const bool is_large = compute_mean();
       if (!is_large && (!rule_.needs_balance || has_balance())) return n;
+      const bool is_last = rule_.kind == kCauchy && changes_little();
       if constexpr (kOneChannel) candidate_.swap(mean_);
       else for_tiles([&](Tile tile, int, int) { candidate_.subtract(mean_, tile); });
-      if (++n == rule_.max_sifts || !find_knots(false, false)) return n;
+      if (++n == rule_.max_sifts || is_last || !find_knots(false, false)) return n;
     }
   }
 
@@ -103,7 +105,7 @@ template <class Real, class V> class Sifter {
   bool compute_mean() {
     if constexpr (kOneChannel) {
       return fails_rule([&](Tile tile, int, Envelopes& envelopes) {
-        return envelopes.compute(candidate_, extrema_[0], tile, mean_, rule_);
+        return envelopes.compute(candidate_, extrema_[0], tile, mean_, rule_, job_.is_pchip);
       });
     } else {
       return fails_rule([&](Tile tile, int i, Envelopes& envelopes) {
@@ -121,6 +123,14 @@ template <class Real, class V> class Sifter {
         [&](Tile tile, int i, int member) { scores_[i] = score(tile, i, envelopes_[member]); });
     return rule_.kind != kRilling ||
            std::accumulate(scores_.begin(), scores_.end(), i64(0)) > rule_.allowed;
+  }
+
+  // Cauchy's rule, once the mean is known.
+  bool changes_little() {
+    for_tiles([&](Tile tile, int i, int) { energies_[i] = energies_of(candidate_, mean_, tile); });
+    Energies<double> total{};
+    for (const Energies<double>& of_tile : energies_) total += of_tile;
+    return total.is_small(rule_);
   }
 
   // Whether some channel spans more than `floor`.
@@ -151,6 +161,8 @@ template <class Real, class V> class Sifter {
   std::vector<Envelopes> envelopes_;      // [member of the team]
   std::vector<Suspects<Real>> suspects_;  // [tile]
   std::vector<i64> scores_;               // [tile]
+  // [tile], under Cauchy's rule
+  std::vector<Energies<double>> energies_;
 };
 
 }  // namespace gpuemd::cpu

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "common/mirror.hpp"
+#include "common/pchip.hpp"
 #include "common/spline.hpp"
 #include "cpu/lookup.hpp"
 #include "cpu/signal.hpp"
@@ -28,10 +29,11 @@ template <class Real> class Spline1d {
 
   // Passes splines through the samples `x` at the two lists of knots.
   static void fit(Spline1d& upper, Spline1d& lower, const Real* x, const Knots& upper_knots,
-                  const Knots& lower_knots, Tile tile, int n_times) {
+                  const Knots& lower_knots, Tile tile, int n_times, bool is_pchip) {
     upper.gather(x, tile.around<Real>(upper_knots, n_times), tile);
     lower.gather(x, tile.around<Real>(lower_knots, n_times), tile);
     upper.find_slopes(), lower.find_slopes();
+    if (is_pchip) return upper.make_pchip_pieces(), lower.make_pchip_pieces();
     in_turns(Elimination(upper), Elimination(lower));
     upper.divide_by_pivots(), lower.divide_by_pivots();
     in_turns(Substitution(upper), Substitution(lower));
@@ -216,6 +218,28 @@ template <class Real> class Spline1d {
       if constexpr (!kInPlace) keep(kOrigin, of(kAt)), keep(kA, of(kValue));
       keep(kB, of(kSlope) - (c + change) * of(kGap));
       keep(kC, c), keep(kD, change * of(kPerGap));
+    }
+  }
+
+  void make_pchip_pieces() {
+    const double *gap = array(kGap), *slope = array(kSlope);
+    double* __restrict tangent = array(kCurvature);
+    const int last = count_ - 1;
+    tangent[0] = end_tangent(gap[0], gap[1], slope[0], slope[1]);
+    for (int i = 1; i < last; ++i)
+      tangent[i] = inner_tangent(gap[i - 1], gap[i], slope[i - 1], slope[i]);
+    tangent[last] = end_tangent(gap[last - 1], gap[last - 2], slope[last - 1], slope[last - 2]);
+
+    for (int i = 0; i < last; i += kWidth) {
+      const auto keep = [&](int which, Vector<double> v)
+                            GPUEMD_INLINE_LAMBDA { store_as(pieces() + which * stride_ + i, v); };
+      const Vector<double> left = load(tangent + i), per_gap = load(array(kPerGap) + i);
+      const Vector<double> chord = load(slope + i);
+      const Vector<double> excess = left + load(tangent + i + 1) - 2 * chord;
+      if constexpr (!kInPlace)
+        keep(kOrigin, load(array(kAt) + i)), keep(kA, load(array(kValue) + i));
+      keep(kB, left), keep(kC, (chord - left - excess) * per_gap);
+      keep(kD, excess * per_gap * per_gap);
     }
   }
 

@@ -1,4 +1,4 @@
-// Rilling's rule for several channels, at a fraction of its cost.
+// The sums of Cauchy's rule, and Rilling's rule for several channels at a fraction of its cost.
 //
 // The amplitude is the dearest part of a sift, since a norm cannot be summed over directions
 // before it is evaluated. But most sifts only have to show that the rule fails, and the samples
@@ -15,6 +15,32 @@
 #include "cpu/signal.hpp"
 
 namespace gpuemd::cpu {
+
+template <class Real, class V>
+Energies<double> energies_of(const Signal<Real, V>& x, const Signal<Real, V>& mean, Tile tile) {
+  Energies<double> sums{};
+  for (int g = 0; g < x.n_groups; ++g)
+    for (int t = tile.begin; t < tile.end; ++t)
+      sums += {mean.group(g)[t].squared_norm(), x.group(g)[t].squared_norm()};
+  return sums;
+}
+
+// With one channel there is no array of the mean, but one of the candidate minus its mean.
+template <class Real>
+Energies<double> energies_of(const Signal<Real, Real>& x, const Signal<Real, Real>& sifted,
+                             Tile tile) {
+  const Real *before = x.group(0), *after = sifted.group(0);
+  Vector<Real> of_mean{}, of_candidate{};
+  int t = tile.begin;
+  for (; t + kLanes<Real> <= tile.end; t += kLanes<Real>) {
+    const Vector<Real> candidate = load(before + t), mean = candidate - load(after + t);
+    of_mean += mean * mean, of_candidate += candidate * candidate;
+  }
+  Energies<double> sums{lane_sum<Real>(of_mean), lane_sum<Real>(of_candidate)};
+  for (; t < tile.end; ++t)
+    sums += {(before[t] - after[t]) * (before[t] - after[t]), before[t] * before[t]};
+  return sums;
+}
 
 // The samples of one tile. Offsets count from its start.
 template <class Real> class Suspects {

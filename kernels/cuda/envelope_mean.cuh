@@ -35,8 +35,8 @@ class EnvelopesAt {
                 shape.value_index(0, first_channel)) {}
 
   GPUEMD_INLINE bool exists() const { return piece_->piece_before != kNoEnvelope; }
-  GPUEMD_INLINE EnvelopeSample sample() const {
-    return EnvelopeSample(shape_, Stencil(*piece_, positions_, t_), values_);
+  GPUEMD_INLINE EnvelopeSample sample(bool is_pchip) const {
+    return EnvelopeSample(shape_, Stencil(*piece_, positions_, t_, is_pchip), values_);
   }
   GPUEMD_INLINE void advance() { piece_ += n_words_; }
 
@@ -63,7 +63,7 @@ GPUEMD_INLINE void add_envelopes(const Shape& shape, EnvelopesAt envelopes, int 
 #pragma unroll 1
   for (int n = 2 * shape.pass_size; n > 0; --n, envelopes.advance()) {
     if (!envelopes.exists()) continue;
-    const EnvelopeSample envelope = envelopes.sample();
+    const EnvelopeSample envelope = envelopes.sample(kCount == 1 && shape.is_pchip);
 #pragma unroll
     for (int c = 0; c < kCount; ++c) sum[c] += envelope(c);
   }
@@ -114,9 +114,9 @@ extern "C" __global__ void __launch_bounds__(kThreads, 6)
         envelopes.advance();
         continue;
       }
-      const EnvelopeSample upper = envelopes.sample();
+      const EnvelopeSample upper = envelopes.sample(shape.is_pchip);
       envelopes.advance();
-      const EnvelopeSample lower = envelopes.sample();
+      const EnvelopeSample lower = envelopes.sample(shape.is_pchip);
       Real square = 0;
 #pragma unroll 4
       for (int c = 0; c < shape.n_channels; ++c) {

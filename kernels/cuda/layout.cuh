@@ -1,7 +1,7 @@
 // What the kernels share. gpuemd/backends/cuda/sifting.py allocates the arrays and launches a step:
 //
-//   check_remainder, project, { find_knots, solve_splines, add_means, add_amplitudes }, decide,
-//   apply
+//   check_remainder, project, { find_knots, solve_splines, add_means, add_amplitudes },
+//   add_energies, decide, apply
 //
 // A step is one sift of every active signal, each at its own IMF. The part in braces runs once for
 // each pass over some of the directions, which bounds the memory of a long, wide signal. Short
@@ -41,7 +41,7 @@ GPUEMD_INLINE double rounded_product(double a, double b) { return __dmul_rn(a, b
 // One channel of an envelope at one knot. Aligned, so that one load fetches both.
 struct alignas(2 * sizeof(Real)) KnotValue {
   Real value;
-  Real curvature;  // a sixth of the second derivative
+  Real curvature;  // a sixth of the second derivative; for pchip, the first derivative
 };
 
 struct Shape {
@@ -49,6 +49,7 @@ struct Shape {
   int n_active;
   int pass_capacity;  // the directions that a pass has room for
   int pass_first, pass_size;
+  int is_pchip;
 
   GPUEMD_INLINE int n_words() const { return ceil_div(n_times, kWordBits); }
   GPUEMD_INLINE i64 signal_size() const { return i64(n_channels) * n_times; }

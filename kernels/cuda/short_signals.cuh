@@ -6,6 +6,7 @@
 #pragma once
 
 #include "cuda/knots.cuh"
+#include "cuda/pchip.cuh"
 #include "cuda/spline.cuh"
 
 namespace gpuemd {
@@ -26,10 +27,11 @@ class ShortSifter {
   Real* const candidate;
 
   // gpuemd/backends/cuda/short_signals.py adds up the same arrays to size `memory`.
-  GPUEMD_INLINE ShortSifter(int n_times, Fixed& fixed, void* memory)
+  GPUEMD_INLINE ShortSifter(int n_times, bool is_pchip, Fixed& fixed, void* memory)
       : candidate(static_cast<Real*>(memory)),
         n_times_(n_times),
         n_words_(ceil_div(n_times, kWordBits)),
+        is_pchip_(is_pchip),
         fixed_(fixed),
         exchange_(fixed.boards),
         curvatures_(candidate + n_times),
@@ -57,9 +59,11 @@ class ShortSifter {
       Real mean[kSamplesPerThread];
       const bool is_small = measure(rule, mean) <= rule.allowed && rule.kind == kRilling;
       if (is_small && (!rule.needs_balance || is_balanced(n_extrema, streak.crossings))) return n;
+      const bool is_last = rule.kind == kCauchy && energies(mean).is_small(rule);
 #pragma unroll
       for (int i = 0; i < kSamplesPerThread; ++i)
         if (sample(i) < n_times_) candidate[sample(i)] -= mean[i];
+      if (is_last) return n + 1;
     }
     return rule.max_sifts;
   }
@@ -115,7 +119,9 @@ class ShortSifter {
 
   GPUEMD_INLINE void solve() {
     const int count = fixed_.envelopes.n_slots();
-    for (int first = 0; first < count; first += kKnotsPerBlock) {
+    for (int i = threadIdx.x; is_pchip_ && i < count; i += kSplineThreads)
+      curvatures_[i] = tangent_at(positions_, count, i, [&](int knot) { return value(knot); });
+    for (int first = 0; !is_pchip_ && first < count; first += kKnotsPerBlock) {
       const SplineKnot knot(positions_, count, first, exchange_);
       const int i = knot.index;
       Real curvature[1] = {};
@@ -127,7 +133,7 @@ class ShortSifter {
   }
 
   GPUEMD_INLINE Real envelope_at(int envelope, int t) const {
-    const Stencil stencil(pieces_[envelope * n_words_ + t / kWordBits], positions_, t);
+    const Stencil stencil(pieces_[envelope * n_words_ + t / kWordBits], positions_, t, is_pchip_);
     const int i = stencil.piece;
     return stencil({value(i), curvatures_[i]}, {value(i + 1), curvatures_[i + 1]});
   }
@@ -152,7 +158,22 @@ class ShortSifter {
     return Tally<int>(fixed_.failures, kWarps, 0).total;
   }
 
+  // The whole block's sums for Cauchy's rule.
+  GPUEMD_INLINE Energies<Real> energies(const Real (&mean)[kSamplesPerThread]) {
+    Real mine[2] = {};
+#pragma unroll
+    for (int i = 0; i < kSamplesPerThread; ++i)
+      if (sample(i) < n_times_)
+        mine[0] += mean[i] * mean[i], mine[1] += candidate[sample(i)] * candidate[sample(i)];
+    exchange_.post(mine);
+    Energies<Real> total{};
+    for (int apart = -int(threadIdx.x); apart < kSplineThreads - int(threadIdx.x); ++apart)
+      total += {exchange_.of(apart, 0), exchange_.of(apart, 1)};
+    return total;
+  }
+
   const int n_times_, n_words_;
+  const bool is_pchip_;
   Fixed& fixed_;
   Exchange<2> exchange_;
   Real* const curvatures_;   // [knot]
@@ -166,10 +187,10 @@ class ShortSifter {
 // A block for each signal. `imfs` is [row][signal][time], and need not be zeroed.
 extern "C" __global__ void __launch_bounds__(kSplineThreads, 2)
     sift_short_signals(int n_signals, int n_times, int n_rows, StopRule rule, int round_up,
-                       const Real* signals, const Real* floors, Real* imfs, Real* residues,
-                       Outcome* outcomes) {
+                       int is_pchip, const Real* signals, const Real* floors, Real* imfs,
+                       Real* residues, Outcome* outcomes) {
   __shared__ ShortSifter::Fixed fixed;
-  ShortSifter sifter(n_times, fixed, dynamic_shared_memory());
+  ShortSifter sifter(n_times, is_pchip, fixed, dynamic_shared_memory());
 
   const i64 signal = blockIdx.x;
   const auto row = [&](int i) { return imfs + (i64(i) * n_signals + signal) * n_times; };

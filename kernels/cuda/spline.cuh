@@ -40,6 +40,11 @@ template <int kWidth> class Exchange {
   int turn_ = 0;
 };
 
+// The gap from knot i of a list to the next of its envelope, or zero if there is none.
+GPUEMD_INLINE int gap_after(const int* positions, int count, int i) {
+  return i >= 0 && i + 1 < count ? greater(positions[i + 1] - positions[i], 0) : 0;
+}
+
 // One thread's knot, and its share of the reduced matrix. That depends on the knots' positions
 // alone, so all divisions are done here, once for all channels.
 class SplineKnot {
@@ -52,10 +57,7 @@ class SplineKnot {
   template <int kWidth>
   GPUEMD_INLINE SplineKnot(const int* positions, int count, int first, Exchange<kWidth>& exchange)
       : index(first - kHalo + int(threadIdx.x)) {
-    // The gap from a knot to the next of its envelope, or zero if there is none.
-    const auto gap = [&](int i) {
-      return i >= 0 && i + 1 < count ? greater(positions[i + 1] - positions[i], 0) : 0;
-    };
+    const auto gap = [&](int i) { return gap_after(positions, count, i); };
     const int far_left = gap(index - 2), left = gap(index - 1);
     const int right = gap(index), far_right = gap(index + 1);
     is_inner = left > 0 && right > 0, is_end = (left > 0) != (right > 0);
@@ -126,11 +128,14 @@ struct Stencil {
   int piece;
   Real along, left_weight, right_weight;
 
-  GPUEMD_INLINE Stencil(PieceWord word, const int* positions, int t)
+  GPUEMD_INLINE Stencil(PieceWord word, const int* positions, int t, bool is_pchip)
       : piece(word.piece_at(t % kWordBits)) {
     const Real u = Real(t - positions[piece]), v = Real(positions[piece + 1] - t);
     const Real per_gap = 1 / (u + v), sag = -u * v * per_gap;
     along = u * per_gap, left_weight = sag * (u + 2 * v), right_weight = sag * (2 * u + v);
+    if (!is_pchip) return;
+    left_weight = -sag * v * per_gap, right_weight = sag * along;
+    along *= along * (3 - 2 * along);
   }
 
   // Written about the left value, so that a level envelope stays level to the last bit.

@@ -2,7 +2,7 @@
 // in now and then, to drop the signals that are done.
 #pragma once
 
-#include "cuda/layout.cuh"
+#include "cuda/knots.cuh"
 
 namespace gpuemd {
 
@@ -29,6 +29,26 @@ extern "C" __global__ void __launch_bounds__(kThreads)
   if (high - low > floors[signal]) atomicMax(&state.varies, 1);
 }
 
+// For Cauchy's rule alone. Each signal has `n_shares` threads, a multiple of kThreads, and each
+// thread sums over its share of the values. `energies` is [signal][share].
+extern "C" __global__ void __launch_bounds__(kThreads)
+    add_energies(Shape shape, int n_shares, const int* active, const State* states,
+                 const Real* sums, const Real* candidates, Real* energies) {
+  BlockIndex block;
+  const int share = block.take(n_shares / kThreads) * kThreads + threadIdx.x;
+  const int signal = active[block.rest];
+  if (states[signal].is_done || states[signal].n_envelopes == 0) return;
+
+  const i64 size = shape.signal_size();
+  const Real weight = 1 / Real(states[signal].n_envelopes);
+  Energies<Real> mine{};
+  for (i64 i = signal * size + share; i < (signal + 1) * size; i += n_shares) {
+    const Real mean = sums[i] * weight;
+    mine += {mean * mean, candidates[i] * candidates[i]};
+  }
+  reinterpret_cast<Energies<Real>*>(energies)[i64(signal) * n_shares + share] = mine;
+}
+
 GPUEMD_INLINE bool is_imf(const StopRule& rule, const State& state) {
   if (state.n_envelopes == 0) return true;
   if (rule.kind == kRilling)
@@ -38,7 +58,8 @@ GPUEMD_INLINE bool is_imf(const StopRule& rule, const State& state) {
 
 // A thread for each signal.
 extern "C" __global__ void __launch_bounds__(kThreads)
-    decide(Shape shape, StopRule rule, const int* active, State* states, Action* actions) {
+    decide(Shape shape, StopRule rule, int n_shares, const int* active, State* states,
+           const Real* energies, Action* actions) {
   const int i = blockIdx.x * kThreads + threadIdx.x;
   if (i >= shape.n_active) return;
   State state = states[active[i]];
@@ -50,7 +71,11 @@ extern "C" __global__ void __launch_bounds__(kThreads)
     if (goes_on) action.n_envelopes = state.n_envelopes, ++state.sifts_of_imf, ++state.n_sifts;
     const bool is_at_limit = state.sifts_of_imf == rule.max_sifts;
     state.hit_limit |= is_at_limit && rule.kind != kFixedSifts;
-    if (!goes_on || is_at_limit) {
+    const auto* shares =
+        reinterpret_cast<const Energies<Real>*>(energies) + i64(active[i]) * n_shares;
+    const bool is_last = goes_on && rule.kind == kCauchy &&
+                         Tally<Energies<Real>>(shares, n_shares, 0).total.is_small(rule);
+    if (!goes_on || is_at_limit || is_last) {
       action.row = state.n_imfs++;
       state.sifts_of_imf = 0;
       state.is_done = state.n_imfs == shape.n_rows;

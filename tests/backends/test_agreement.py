@@ -16,7 +16,7 @@ from tests.support.signals import METHODS, assert_close, assert_same, eeg_like, 
 
 RULES = [gpuemd.Rilling(0.1, 0.8, 0.1), gpuemd.SNumber(2), gpuemd.FixedSifts(3)]
 # So loose that the count of zero crossings decides.
-RULES += [gpuemd.Rilling(0.5, 5, 0.3, crossings=True)]
+RULES += [gpuemd.Rilling(0.5, 5, 0.3, crossings=True), gpuemd.Cauchy(0.02)]
 ONE_SIFT = {"stop": gpuemd.FixedSifts(1), "max_imfs": 1}
 
 

@@ -173,6 +173,9 @@ cases = [
     ("emd", eeg_like(600), gpuemd.FixedSifts(2), "float64"),
     ("eemd", eeg_like(150), gpuemd.Rilling(0.4, 9, 0.2), "float64"),
     ("lmd", eeg_like(200), None, "float64"),
+    ("mvmd", eeg_like(2, 2, 150), None, "float64"),
+    ("eemd", eeg_like(300), gpuemd.Cauchy(0.01), "float64"),
+    ("eemd", eeg_like(1900), gpuemd.Cauchy(0.1), "float64"),
     ("na_memd", eeg_like(2, 2, 65) * [[[1]], [[0]]], gpuemd.Rilling(0.4, 9, 0.2), "float64"),
     ("na_memd", np.round(eeg_like(17, 129)), gpuemd.FixedSifts(1), "float32"),
     ("na_memd", eeg_like(2, 1, 5), gpuemd.SNumber(1), "float64"),
@@ -184,7 +187,7 @@ cases = [
 if barrier:  # only the case that reaches it, since each takes seconds
     before = "__syncthreads();".join(module.source().split("__syncthreads();")[:barrier])
     owners = {"class ShortSifter": 1, "measure_spread(": 2, "struct Demodulator": 3}
-    owners |= {"find_knots(": 0, "class Exchange": 1, "check_remainder(": 0}
+    owners |= {"find_knots(": 0, "class Exchange": 1, "check_remainder(": 0, "find_gains(": 4}
     cases = [cases[owners[max(owners, key=before.rfind)]]]
 elif scale == 1:
     cases = cases[:-2]
@@ -192,6 +195,8 @@ for name, x, stop, dtype in cases:
     options = {"max_imfs": scale, "dtype": dtype} | ({"stop": stop} if stop else {"tolerance": 0.1})
     options |= {"n_directions": 3} if "memd" in name else {}
     options |= {"n_ensembles": 2} if name == "eemd" else {}
+    options |= {"envelope": "pchip"} if name == "eemd" and isinstance(stop, gpuemd.Cauchy) else {}
+    options |= {"n_modes": 2, "tolerance": 0, "max_iterations": 3} if name == "mvmd" else {}
     found = getattr(gpuemd, name)(x, backend=backend.CupyBackend(), **options)
     expected = getattr(gpuemd, name)(x, backend="cpu", n_threads=1, **options)
     assert_same(found, expected, 1e-9 if dtype == "float64" else 1e-2)
@@ -270,7 +275,7 @@ def test_nvrtc_compiles_every_kernel(architecture, dtype, monkeypatch):
     report = log.getvalue()
     spills = dict(re.findall(r"properties for (\w+)\n.*stack frame, (\d+) bytes spill st", report))
     kernels = re.findall(r"__launch_bounds__\(.+\)\n +(\w+)\(", module.source())
-    assert len(kernels) == 14
+    assert len(kernels) == 17
     assert spills.keys() >= set(kernels)
     assert dtype == np.float64 or set(spills.values()) == {"0"}, report
     assert "warning" not in report

@@ -30,7 +30,7 @@ def tone(hertz, n_times=640, phase=0.0):
     return np.sin(2 * np.pi * hertz * np.arange(n_times) / 160 + phase)
 
 
-@pytest.mark.parametrize("name", [*METHODS, "st_memd"])
+@pytest.mark.parametrize("name", [*METHODS, "st_memd", "masked_emd"])
 def test_the_result_has_the_shape_of_the_input_and_sums_to_it(name):
     x = input_for(name, eeg_like(3, 2, 120))  # extended, it would have one more IMF
     method = ALL_METHODS[name]

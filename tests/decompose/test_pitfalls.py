@@ -1,7 +1,5 @@
 """Inputs on which other EMD packages fail their users: every method, on every backend."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 
@@ -48,7 +46,9 @@ def test_int16_samples_beyond_position_32767(backend):
 
 def test_every_method_takes_long_int16_signals(name):
     x = np.round(3000 * np.sin([[0.05], [0.3]] * np.arange(40_000))).astype(np.int16)
-    options = {"max_imfs": 1} | ({} if name.endswith("lmd") else {"stop": gpuemd.FixedSifts(1)})
+    options = {"max_imfs": 1} | (
+        {} if name.endswith(("lmd", "vmd")) else {"stop": gpuemd.FixedSifts(1)}
+    )
     found, expected = (ALL_METHODS[name](input_for(name, a), **options) for a in (x, 1.0 * x))
     assert_same(found, expected)
 
@@ -86,7 +86,7 @@ def test_a_value_that_is_not_finite_is_named(backend, value):
     ids=["quantised", "clipped", "square"],
 )
 def test_plateaus(decompose, name, x):
-    options = {} if name.endswith("lmd") else {"stop": gpuemd.FixedSifts(3)}
+    options = {} if name.endswith(("lmd", "vmd")) else {"stop": gpuemd.FixedSifts(3)}
     result = decompose(x, max_imfs=3, **options)
     assert np.all(result.n_imfs > 0)
     assert_close(total(result), input_for(name, x), 1e-12)
@@ -110,6 +110,9 @@ def test_signals_that_do_not_oscillate_have_no_imfs(decompose, name, series):
             decompose(x)
         return
     result = decompose(x)
+    if name.endswith("vmd") and np.ptp(x):  # it splits a spectrum, and has no need of extrema
+        assert_close(total(result), x, 1e-15)
+        return
     assert not np.any(result.n_imfs)
     assert not np.any(result.imfs)
     assert np.all(result.converged)
@@ -129,12 +132,12 @@ def test_a_flat_signal_leaves_the_rest_of_its_batch_alone(decompose):
 
 
 @pytest.mark.parametrize(
-    "method", [gpuemd.memd, gpuemd.na_memd, partial(gpuemd.st_memd, embedding_dim=3)]
+    "method", [ALL_METHODS[name] for name in ("memd", "na_memd", "st_memd", "mvmd")]
 )
 @pytest.mark.parametrize("standardize", [False, True])
 def test_a_dead_channel_has_zero_rows(backend, method, standardize):
     x = np.vstack([1e-12 * X, np.full(96, 7.0)])
-    result = method(x, n_directions=6, standardize=standardize, backend=backend)
+    result = method(x, standardize=standardize, backend=backend)
     assert result.n_imfs > 2
     assert not np.any(result.imfs[2])
     assert np.all(result.residue[2] == 7)

@@ -240,7 +240,7 @@ def test_every_feature_takes_a_result_in_place_of_its_arrays(epochs, name):
     for one, other in zip(
         *(v if isinstance(v, tuple) else [v] for v in (found, expected)), strict=True
     ):
-        np.testing.assert_allclose(one, other, rtol=1e-9)
+        np.testing.assert_allclose(np.asarray(one, float), np.asarray(other, float), rtol=1e-9)
     if "b" in required:
         np.testing.assert_equal(function(result.pick("C3"), result.pick("C4"), *given), found)
 

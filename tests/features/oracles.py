@@ -6,6 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import integrate, signal, special, stats
 
+import gpuemd
+
 SFREQ = 128
 BANDS = [(8, 13), (13, 45)]
 
@@ -202,3 +204,48 @@ def stft_gain(hz):
     ideal = np.cos(2 * np.pi * np.outer(lags, bins[(bins >= 8) & (bins <= 30)]) / SFREQ).sum(axis=1)
     taper = np.correlate(STFT_WINDOW, STFT_WINDOW, "full") / np.sum(STFT_WINDOW**2)
     return np.cos(2 * np.pi * np.outer(hz, lags) / SFREQ) @ (2 / 65 * ideal * taper)
+
+
+def holospectrum(imfs):
+    """With the reference sifter for the second layer, and a bin for each octave."""
+    edges, found = 2.0 ** (np.arange(-2, 8) - 0.5), np.zeros((*imfs.shape[:2], 9, 9))
+    second = gpuemd.emd(
+        amplitude(imfs), stop=gpuemd.FixedSifts(10), max_imfs=8, backend="numpy"
+    ).imfs
+    carriers = np.broadcast_to(frequency(imfs)[..., None, :], second.shape)
+    modulations, energy = frequency(second), amplitude(second) ** 2 / imfs.shape[-1]
+    for i in np.ndindex(imfs.shape[:2]):
+        slower = modulations[i] < carriers[i]
+        found[i] = np.histogram2d(
+            carriers[i][slower], modulations[i][slower], edges, weights=energy[i][slower]
+        )[0]
+    return found
+
+
+def good_cycles(x):
+    """For each, its samples from the one before it to the one after, and their phases in turns."""
+    turns = np.unwrap(np.angle(1j * signal.hilbert(x))) / (2 * np.pi)
+    for number in range(int(np.ceil(turns[0])), int(turns.max())):
+        first, last = (np.argmax(turns >= n) for n in (number, number + 1))
+        at = np.arange(max(first - 1, 0), last + 1)
+        if last - first > 2 and np.all(np.diff(turns[at]) > 0):
+            before = np.maximum.accumulate(turns)[at]
+            yield at, before - number
+
+
+def over_cycles(imfs, measure, shape=()):
+    found = np.zeros((*imfs.shape[:-1], *shape))
+    for i in np.ndindex(imfs.shape[:-1]):
+        found[i] = np.mean([measure(imfs[i], *cycle) for cycle in good_cycles(imfs[i])], axis=0)
+    return found
+
+
+def cycle_rates(imfs):
+    return over_cycles(imfs, lambda x, at, turns: SFREQ / np.ptp(np.interp([0, 1], turns, at)))
+
+
+def waveform_shape(imfs):
+    def profile(x, at, turns):
+        return np.interp(np.interp((np.arange(8) + 0.5) / 8, turns, at), at, frequency(x)[at])
+
+    return over_cycles(imfs, profile, [8])

@@ -148,7 +148,54 @@ def bandpass(call, gain):
     )
 
 
+def skewed(hz, depth):
+    """Its frequency is hz (1 + depth cos a), where a is the angle of the plain sine."""
+    angle = 2 * np.pi * hz * np.arange(512) / SFREQ
+    return np.sin(angle + depth * np.sin(angle))
+
+
+def cycle_rates(imfs):
+    """(trial, channel, imf): the mean frequency of the good cycles."""
+    good = f.cycles(imfs, SFREQ, method="hilbert").query("is_good")
+    means, found = (
+        good.groupby(["trial", "channel", "imf"])["frequency"].mean(),
+        np.zeros(imfs.shape[:3]),
+    )
+    for (trial, channel, imf), mean in means.items():
+        found[trial, channel, imf - 1] = mean
+    return found
+
+
+MODULATED = trial((1 + 0.5 * tone(2)) * tone(32), (1 + 0.2 * tone(4)) * tone(16))
+
 CASES = {
+    "holospectrum": Case(
+        lambda x: f.holospectrum(x, SFREQ, 1).values,  # the bins are 0.25, 0.5, ... 64 Hz
+        Check(TONES, 0, 1e-20),
+        Check(MODULATED, [0.25, 0.04, 0.29], 1e-9, lambda m: [m[0, 7, 3], m[1, 6, 4], m.sum()]),
+        o.holospectrum,
+        degree=2,
+    ),
+    "cycles": Case(
+        cycle_rates,
+        Check(NARROW, 15, 0.4, np.mean),
+        Check(TONES[:, :, 1:], 10, 1e-9),
+        o.cycle_rates,
+        imf_axes=(2,),
+    ),
+    "waveform_shape": Case(
+        lambda x: f.waveform_shape(x, SFREQ, 8, method="hilbert").values,
+        Check(NARROW, 0, 0.1, lambda m: np.ptp(m.mean(axis=(0, 1)))),
+        # The Hilbert transform shows half of a small skew, and the rest as a change of amplitude.
+        Check(
+            trial(skewed(2, 0.02), skewed(2, 0)),
+            0,
+            0.001,
+            lambda m: m[:, 0] - 2 - np.outer([0.02, 0], np.cos(np.pi * (np.arange(8) + 0.5) / 4)),
+        ),
+        o.waveform_shape,
+        imf_axes=(2,),
+    ),
     "instantaneous": Case(
         lambda x: f.instantaneous(x, SFREQ).frequency,
         Check(NARROW, 15, 0.2, np.mean),

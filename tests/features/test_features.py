@@ -192,6 +192,7 @@ def everything(x):
         f.orthogonality_index(x),
         f.spectral_overlap(x),
         f.alignment(x),
+        f.holospectrum(x, 100, min_frequency=2).values,
     ]
 
 

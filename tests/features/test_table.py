@@ -110,6 +110,8 @@ STUDY_KINDS = {
     },
     **{n: like(n, bands=BANDS) for n in ("band_power", "synchrony_matrix", "asymmetry_matrix")},
     **{name: like(name, first, bands=BANDS) for name in ("asymmetry", "periodogram_asymmetry")},
+    "holospectrum": like("holospectrum", bins_per_octave=1),
+    "waveform_shape": like("waveform_shape", n_bins=8, method="hilbert"),
     "synchrony": like("band_synchrony", first, bands=BANDS),
     "normalized_log_spectrum": like("normalized_log_spectrum", band=[8, 30]),
     "least_squares_weights": like("least_squares_weights", first, target="C4"),

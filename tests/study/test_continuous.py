@@ -45,7 +45,9 @@ def run(tmp_path, x, study, cues=((1, "T1"),), **options):
 
 def assert_as_one_call(node, x, method, trial=0, **arguments):
     is_paired = method == "bemd"
-    whole = getattr(gpuemd, method)(x[0] + 1j * x[1] if is_paired else x, stop=FIXED, **arguments)
+    whole = getattr(gpuemd, method)(
+        x[0] + 1j * x[1] if is_paired else x, stop=FIXED, sfreq=100, **arguments
+    )
     for name in ("imfs", "residue"):
         expected = getattr(whole, name)
         expected = np.stack([expected.real, expected.imag]) if is_paired else expected
@@ -56,6 +58,7 @@ METHODS = [
     ("emd", {}),
     ("eemd", {"n_ensembles": 4, "paired": True, "seed": 3}),
     ("ceemdan", {"n_ensembles": 3}),
+    ("masked_emd", {"masks": [30, 11, 4], "n_phases": 2}),
     ("bemd", {"n_directions": 6}),
     ("memd", {"n_directions": 6, "standardize": True}),
     ("na_memd", {"n_directions": 6, "n_ensembles": 2}),
@@ -74,7 +77,7 @@ def test_every_sifting_method_gives_what_one_call_gives(tmp_path, method, argume
     assert_as_one_call(node, x, method, **arguments)
     assert node["seamless"].all() and node.largest_seam_error == node["seam_error"].max() < 1e-9
     assert np.array_equal(node["time"], np.arange(x.shape[-1]) / 100)
-    if is_flat and "n_ensembles" not in arguments:
+    if is_flat and not {"n_ensembles", "masks"} & set(arguments):
         assert node["margin"].max() > 4096
 
 

@@ -36,15 +36,21 @@ class _Program:
     def __init__(self, command):
         self._command = command
 
-    def sift(self, x, floor, directions, rule, round_up, imfs, *rest):
+    def sift(self, x, floor, directions, rule, round_up, is_pchip, imfs, *rest):
         *outputs, _, n_threads = rest
-        header = struct.pack("5q4i2diq", *x.shape, len(directions), len(imfs), *rule, round_up)
+        header = struct.pack(
+            "5q4i2di2q", *x.shape, len(directions), len(imfs), *rule, round_up, is_pchip
+        )
         self._call("sift", header, [x, floor, directions], [imfs, *outputs], n_threads)
 
     def demodulate(self, floor, tolerance, max_iterations, *rest):
         *outputs, n_threads = rest
         header = struct.pack("5qd", *outputs[0].shape, max_iterations, tolerance)
         self._call("lmd", header, [floor, outputs[2]], outputs, n_threads)
+
+    def find_gains(self, power, *rest):
+        header = struct.pack("2q3d2i", *power.shape, *rest[:5])
+        self._call("gains", header, [power], rest[5:-1], rest[-1])
 
     def noise(self, seed_low, seed_high, first_pair, signal, member, out, n_threads):
         header = struct.pack("3q3I", *out.shape, seed_low, seed_high, first_pair)

@@ -28,14 +28,14 @@ template <class Real> void sift(int n_threads, Cancellation& cancellation) {
   const size_t n = next<i64>(), channels = next<i64>(), times = next<i64>();
   const size_t n_directions = next<i64>(), rows = next<i64>(), size = n * channels * times;
   const StopRule rule = next<StopRule>();
-  const bool round_up = next<i64>();
+  const bool round_up = next<i64>(), is_pchip = next<i64>();
   Buffer<Real> x{size}, floor{n}, directions{n_directions * channels};
   Buffer<Real> imfs{rows * size}, residue{size};
   Buffer<i64> n_imfs{n}, n_sifts{n};
   Buffer<bool> converged{n};
   run(Sifting<Real>{i64(n), int(channels), int(times), int(n_directions), int(rows), rule, round_up,
-                    x.read().get(), floor.read().get(), directions.read().get(), imfs.get(),
-                    residue.get(), n_imfs.get(), n_sifts.get(), converged.get(), false},
+                    is_pchip, x.read().get(), floor.read().get(), directions.read().get(),
+                    imfs.get(), residue.get(), n_imfs.get(), n_sifts.get(), converged.get(), false},
       n_threads, cancellation);
   imfs.write(), residue.write(), n_imfs.write(), n_sifts.write(), converged.write();
 }
@@ -54,6 +54,18 @@ template <class Real> void lmd(int n_threads, Cancellation& cancellation) {
       n_threads, cancellation);
   envelopes.write(), functions.write(), residue.write();
   n_functions.write(), n_iterations.write(), converged.write();
+}
+
+template <class Real> void gains(int n_threads, Cancellation& cancellation) {
+  const size_t n = next<i64>(), frequencies = next<i64>();
+  const auto how = next<VariationalSettings>();
+  Buffer<Real> power{n * frequencies}, found{how.n_modes * power.size}, centres{n * how.n_modes};
+  Buffer<i64> n_iterations{n};
+  Buffer<bool> converged{n};
+  run(Separation<Real>{i64(n), int(frequencies), how, power.read().get(), found.get(),
+                       centres.get(), n_iterations.get(), converged.get()},
+      n_threads, cancellation);
+  found.write(), centres.write(), n_iterations.write(), converged.write();
 }
 
 template <class Real> void noise(int n_threads, Cancellation& cancellation) {
@@ -92,6 +104,7 @@ int main(int, char** argv) {
   Cancellation never([] { return false; });
   auto job = is_double ? sift<double> : sift<float>;
   if (argv[1][0] == 'l') job = is_double ? lmd<double> : lmd<float>;
+  if (argv[1][0] == 'g') job = is_double ? gains<double> : gains<float>;
   if (argv[1][0] == 'n') job = is_double ? noise<double> : noise<float>;
   if (argv[1][0] == 'p') job = is_double ? perturb<double> : perturb<float>;
   if (argv[1][0] == 'a') job = is_double ? add<double> : add<float>;

@@ -20,6 +20,9 @@ METHODS = {
 # With the methods that do not sift the signal as it is.
 ALL_METHODS = METHODS | {
     "st_memd": partial(gpuemd.st_memd, embedding_dim=3, **FEW),
+    "masked_emd": partial(gpuemd.masked_emd, n_phases=2, stop=gpuemd.FixedSifts(4)),
+    "vmd": partial(gpuemd.vmd, n_modes=3, center=True, tolerance=0, max_iterations=8),
+    "mvmd": partial(gpuemd.mvmd, n_modes=3, center=True, tolerance=0, max_iterations=8),
     "lmd": gpuemd.lmd,
     "complex_lmd": gpuemd.complex_lmd,
 }

@@ -16,7 +16,13 @@ from tests.support import layouts
 from tests.support.studies import DATA, run_here, write_subjects
 
 SIMULATED = ["auditory_attention", "bci_competition", "ear_eeg", "mental_tasks", "taste"]
-REAL = ["motor_imagery_best", "motor_imagery_comparison", "noise_sweep", "st_memd"]
+REAL = [
+    "motor_imagery_best",
+    "motor_imagery_comparison",
+    "motor_imagery_context",
+    "noise_sweep",
+    "st_memd",
+]
 
 SMALLER = {
     r"\[data.(letter|multiplication|rotation)[^\[]*\n(.+\n)+": "",

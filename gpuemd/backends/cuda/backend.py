@@ -13,8 +13,10 @@ from gpuemd._arrays import Array, DeviceArray, library_of, to_cupy
 from gpuemd.backends.base import (
     Backend,
     Demodulation,
+    Gains,
     MemberSum,
     Modes,
+    Separation,
     Sifting,
     Transfers,
     fit_on_device,
@@ -27,6 +29,7 @@ from gpuemd.backends.cuda.short_signals import is_short, sift_short
 from gpuemd.backends.cuda.sifting import DeviceSifter, Layout
 from gpuemd.backends.cuda.structs import THREADS, ceil_div
 from gpuemd.backends.cuda.transfer import PinnedTransfers
+from gpuemd.backends.cuda.variational import find_gains
 
 # Both fill any device, and keep every grid below 2^31 blocks.
 MAX_SIGNALS, MAX_SHORT_SIGNALS = 2**15, 2**18
@@ -57,6 +60,9 @@ class CupyBackend(Backend):
 
     def demodulate(self, x: Array, floor: np.ndarray, how: Demodulation) -> Modes:
         return demodulate(self.xp, _kernels(self.xp, x.dtype), x, floor, how)
+
+    def find_gains(self, power: Array, how: Separation) -> Gains:
+        return find_gains(self.xp, _kernels(self.xp, power.dtype), power, how)
 
     def spread(self, x: Array, factors: np.ndarray, needs_turn: bool = False) -> Array:
         out = self.xp.empty((len(x), 1, 1), x.dtype)

@@ -35,7 +35,7 @@ def sift_short(cupy: Any, launch: Kernels, x: Array, floor: np.ndarray, sifting:
         SPLINE_THREADS,
         *map(np.int32, (n_signals, n_times, sifting.n_rows)),
         rule_struct(sifting.stop, n_times),
-        np.int32(sifting.round_up),
+        *map(np.int32, (sifting.round_up, sifting.is_pchip)),
         cupy.ascontiguousarray(x),
         cupy.asarray(floor.astype(x.dtype)),
         *(imfs, residue, outcomes),

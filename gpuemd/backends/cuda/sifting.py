@@ -28,7 +28,7 @@ from gpuemd.backends.cuda.structs import (
     counts_of,
     rule_struct,
 )
-from gpuemd.backends.stop import RILLING, rule_fields
+from gpuemd.backends.stop import CAUCHY, RILLING, rule_fields
 
 # The knots of one signal may take this much memory. Beyond it, the directions go in several passes.
 PASS_BYTES = 512 * 2**20
@@ -78,6 +78,11 @@ class Layout:
         is_long = self.n_words > MAX_KNOT_THREADS
         return min(ceil_div(self.n_words, WORD), _MAX_SEGMENTS) if is_long else 1
 
+    @property
+    def n_shares(self) -> int:
+        """How many threads sum a signal's squares for Cauchy's rule, each 256 of them at most."""
+        return THREADS * ceil_div(self.n_channels * self.n_times, 256 * THREADS)
+
     def scratch(self) -> dict[str, tuple[tuple[int, ...], Any]]:
         """The shape and type of each scratch array, for one signal."""
         return {
@@ -93,6 +98,7 @@ class Layout:
             "knot_values": ((self.max_knots * self.n_channels, 2), self.dtype),
             "sums": ((self.n_channels, self.n_times), self.dtype),
             "distances": ((self.n_times,), self.dtype),
+            "energies": ((self.n_shares, 2), self.dtype),
             "actions": ((2,), np.int32),
         }
 
@@ -110,7 +116,7 @@ class DeviceSifter:
         self.layout = Layout(x.shape[1], x.shape[2], len(sifting.directions), x.dtype)
         self._rule = rule_fields(sifting.stop, x.shape[2])
         self._rule_struct = rule_struct(sifting.stop, x.shape[2])
-        self._round_up = np.int32(sifting.round_up)
+        self._round_up, self._is_pchip = np.int32(sifting.round_up), sifting.is_pchip
         self._directions = cupy.asarray(np.ascontiguousarray(sifting.directions, x.dtype))
         self._floors = cupy.asarray(np.ascontiguousarray(floor, x.dtype))
         self.candidates, self.remainders = x.copy(order="C"), x.copy(order="C")
@@ -145,6 +151,10 @@ class DeviceSifter:
         knot_blocks = n_knots // 2 // KNOTS_PER_BLOCK[layout.dtype.itemsize]
         knot_blocks = max(1, min(knot_blocks, ceil_div(FULL_GRID, n * channel_groups)))
         envelopes = s["positions"], s["pieces"], s["knot_values"], s["sums"]
+        solver, n_solving = (
+            ("find_tangents", THREADS) if self._is_pchip else ("solve_splines", SPLINE_THREADS)
+        )
+        n_shares = np.int32(layout.n_shares)
         # fmt: off
         shape = self._shape(n, 0)
         launch("check_remainder", n * layout.n_channels, THREADS,
@@ -154,7 +164,7 @@ class DeviceSifter:
         for first in range(0, layout.n_directions, layout.pass_capacity):
             shape = self._shape(n, first)
             self._find_knots(shape, active, n * self._pass_size(first))
-            launch("solve_splines", n * knot_blocks * channel_groups, SPLINE_THREADS,
+            launch(solver, n * knot_blocks * channel_groups, n_solving,
                    shape, np.int32(knot_blocks), active, x, s["n_knots"], s["positions"],
                    s["sources"], s["knot_values"])
             launch("add_means", n * time_blocks * channel_groups, THREADS,
@@ -162,8 +172,11 @@ class DeviceSifter:
             if self._rule.kind == RILLING:
                 launch("add_amplitudes", n * time_blocks, THREADS,
                        shape, rule, active, states, *envelopes, s["distances"])
+        if self._rule.kind == CAUCHY:
+            launch("add_energies", n * layout.n_shares // THREADS, THREADS,
+                   shape, n_shares, active, states, s["sums"], x, s["energies"])
         launch("decide", ceil_div(n, THREADS), THREADS,
-               shape, rule, active, states, s["actions"])
+               shape, rule, n_shares, active, states, s["energies"], s["actions"])
         launch("apply", n * ceil_div(layout.n_channels * layout.n_times, THREADS), THREADS,
                shape, active, s["actions"], s["sums"], x, self.imfs, self.remainders)
         # fmt: on
@@ -190,4 +203,4 @@ class DeviceSifter:
         """A `Shape`. CuPy passes a NumPy array of one element by value."""
         sizes = (*self.candidates.shape, self.layout.n_directions, len(self.imfs), n_active)
         this_pass = (self.layout.pass_capacity, pass_first, self._pass_size(pass_first))
-        return np.array((*sizes, *this_pass), SHAPE)
+        return np.array((*sizes, *this_pass, self._is_pchip), SHAPE)

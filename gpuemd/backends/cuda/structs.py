@@ -13,7 +13,8 @@ KNOTS_PER_BLOCK = {4: 222, 8: 190}  # by the size of a value
 # The number of integers in a State, and the places of two of them.
 STATE_FIELDS, IS_DONE, LAST_LIST = 12, 3, 4
 
-SHAPE = np.dtype(",".join(["i4"] * 9))
+SHAPE = np.dtype(",".join(["i4"] * 10))
+VARIATIONAL_SETTINGS = np.dtype("f8,f8,f8,i4,i4", align=True)
 _RULE = np.dtype("i4,i4,i4,i4,f8,f8,i4", align=True)
 
 

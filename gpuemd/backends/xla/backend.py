@@ -15,7 +15,9 @@ from gpuemd._arrays import DeviceArray, device_of, library_of, to_jax, to_numpy
 from gpuemd.backends.base import (
     Backend,
     Demodulation,
+    Gains,
     Modes,
+    Separation,
     Sifting,
     fit_on_device,
     no_counts,
@@ -25,6 +27,7 @@ from gpuemd.backends.stop import FIXED_SIFTS, RuleFields, rule_fields
 from gpuemd.backends.xla import noise
 from gpuemd.backends.xla.local_mean import next_function
 from gpuemd.backends.xla.sifting import next_imf
+from gpuemd.backends.xla.variational import find_gains
 
 _DIRECTIONS_PER_BLOCK = 8
 
@@ -89,6 +92,14 @@ class JaxBackend(Backend):
         magnitudes: DeviceArray = jnp.stack(envelopes + unused)
         return Modes(functions, x.copy(), n_rows, n_iterations, converged, magnitudes)
 
+    def find_gains(self, power: DeviceArray, how: Separation) -> Gains:
+        numbers = (*map(power.dtype.type, how[:3]), np.int32(how.max_iterations))
+        gains: DeviceArray
+        gains, centres, n_iterations, converged = find_gains(power, *numbers, n_modes=how.n_modes)
+        return Gains(
+            gains, to_numpy(centres), to_numpy(n_iterations).astype(np.int64), to_numpy(converged)
+        )
+
     def arguments(self, x: DeviceArray, floor: np.ndarray, sifting: Sifting) -> dict[str, Any]:
         """For the first IMF. A batch is padded to a power of two, so as to be compiled seldom."""
         blocks = _in_blocks(sifting.directions).astype(x.dtype)
@@ -105,6 +116,7 @@ class JaxBackend(Backend):
             ),
             "round_up": np.int32(sifting.round_up),
             "as_recorded": np.True_,
+            **({"is_pchip": True} if sifting.is_pchip else {}),
             "n_at_once": min(size, self._at_once(blocks, x.shape[-1])),
         }
 

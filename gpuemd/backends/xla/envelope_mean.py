@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from gpuemd.backends.xla.knots import MIRRORED, Knots, find_knots, slot_capacity
-from gpuemd.backends.xla.spline import envelope
+from gpuemd.backends.xla.spline import envelope, pchip_envelope
 
 Pair = tuple[Array, Array]
 
@@ -30,10 +30,12 @@ def slot_counts(n_times: int) -> list[int]:
     return counts
 
 
-def sum_over_directions(x: Array, blocks: Array, as_recorded: Array, round_up: Array) -> Sums:
+def sum_over_directions(
+    x: Array, blocks: Array, as_recorded: Array, round_up: Array, is_pchip: bool
+) -> Sums:
     """`blocks` is (block, direction, channel); going block by block bounds the memory."""
     lengths = slot_counts(x.shape[1])
-    branches = [jax.vmap(partial(_sum_block, n_slots=n)) for n in lengths]
+    branches = [jax.vmap(partial(_sum_block, n_slots=n, is_pchip=is_pchip)) for n in lengths]
 
     def add_block(sums: Pair, directions: Array) -> tuple[Pair, Pair]:
         p = lax.cond(as_recorded, _project_in_order, _project, x, directions)
@@ -69,10 +71,12 @@ def _project_in_order(x: Array, directions: Array) -> Array:
     return total + last
 
 
-def _sum_block(x: Array, knots: Knots, n_slots: int) -> Pair:
+def _sum_block(x: Array, knots: Knots, n_slots: int, is_pchip: bool) -> Pair:
     """For one signal and a block of directions."""
     at, source = knots.at[..., :n_slots], knots.source[..., :n_slots]
-    curves = jax.vmap(jax.vmap(partial(envelope, x)))(at, source, knots.piece)
+    curves = jax.vmap(jax.vmap(partial(pchip_envelope if is_pchip else envelope, x)))(
+        at, source, knots.piece
+    )
     curves = jnp.where((knots.n_extrema.sum(axis=-1) >= 3)[:, None, None, None], curves, 0)
     upper, lower = curves[:, 0], curves[:, 1]
     return (upper + lower).sum(axis=0), jnp.linalg.norm(upper - lower, axis=-1).sum(axis=0)

@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from gpuemd.backends.stop import RILLING, S_NUMBER, RuleFields
+from gpuemd.backends.stop import CAUCHY, RILLING, S_NUMBER, RuleFields
 from gpuemd.backends.xla.envelope_mean import Sums, sum_over_directions
 
 
@@ -28,7 +28,7 @@ class State(NamedTuple):
     counts: Array  # (direction, 3): extrema, zero crossings and their streak, as of the last sift
 
 
-@partial(jax.jit, static_argnames="n_at_once")
+@partial(jax.jit, static_argnames=("n_at_once", "is_pchip"))
 def next_imf(
     remainder: Array,
     floor: Array,
@@ -37,6 +37,7 @@ def next_imf(
     as_recorded: Array,
     round_up: Array,
     n_at_once: int,
+    is_pchip: bool = False,
 ) -> tuple[Array, Array, Array, Array]:
     """The IMF, what it leaves, whether there is one, and its sifts."""
     x = remainder.swapaxes(1, 2)
@@ -46,12 +47,12 @@ def next_imf(
 
     def turn(state: State) -> State:
         if n_at_once == len(x):
-            return _sift(state, blocks, rule, as_recorded, round_up)
+            return _sift(state, blocks, rule, as_recorded, round_up, is_pchip)
         # Those with the most extrema go together, so that the others get short knot lists.
         priority = jnp.where(state.is_sifting, state.counts[..., 0].max(axis=1), -1)
         chosen = lax.top_k(priority, n_at_once)[1]
         sifted = _sift(
-            jax.tree.map(lambda a: a[chosen], state), blocks, rule, as_recorded, round_up
+            jax.tree.map(lambda a: a[chosen], state), blocks, rule, as_recorded, round_up, is_pchip
         )
         return jax.tree.map(lambda a, b: a.at[chosen].set(b, unique_indices=True), state, sifted)
 
@@ -61,12 +62,17 @@ def next_imf(
 
 
 def _sift(
-    state: State, blocks: Array, rule: RuleFields, as_recorded: Array, round_up: Array
+    state: State,
+    blocks: Array,
+    rule: RuleFields,
+    as_recorded: Array,
+    round_up: Array,
+    is_pchip: bool,
 ) -> State:
     is_fresh = state.is_sifting & (state.n_sifts == 0)
     # A finished signal that fills up the turn is blanked, and so has no envelopes.
     x = jnp.where(_per_signal(state.is_sifting), state.candidate, 0)
-    sums = sum_over_directions(x, blocks, as_recorded & is_fresh.any(), round_up)
+    sums = sum_over_directions(x, blocks, as_recorded & is_fresh.any(), round_up, is_pchip)
     is_used = sums.n_extrema >= 3
     n_envelopes = 2 * is_used.sum(axis=1, dtype=jnp.int32)
 
@@ -78,10 +84,12 @@ def _sift(
     goes_on = (n_envelopes > 0) & ~is_imf
 
     mean = sums.envelopes / _per_signal(jnp.maximum(n_envelopes, 1).astype(x.dtype))
+    of_mean, of_candidate = (jnp.sum(a * a, axis=(1, 2)) for a in (mean, x))
+    is_last = (rule.kind == CAUCHY) & (of_mean < rule.threshold * of_candidate)
     n_sifts = state.n_sifts + goes_on.astype(jnp.int32)
     return State(
         candidate=jnp.where(_per_signal(goes_on), x - mean, state.candidate),
-        is_sifting=goes_on & (n_sifts < rule.max_sifts),
+        is_sifting=goes_on & (n_sifts < rule.max_sifts) & ~is_last,
         has_imf=state.has_imf | (n_envelopes > 0),
         n_sifts=n_sifts,
         counts=jnp.stack([sums.n_extrema, sums.n_crossings, streak], axis=-1),

@@ -19,6 +19,32 @@ def envelope(x: Array, at: Array, source: Array, piece: Array) -> Array:
     return _rows(values, piece) + u * (_rows(slope, piece) - sag * ((h - u) / h))
 
 
+def pchip_envelope(x: Array, at: Array, source: Array, piece: Array) -> Array:
+    """As `envelope`, with the monotone cubic of kernels/common/pchip.hpp."""
+    values = _rows(x, source)
+    gap = jnp.diff(at, append=at[-1:]).astype(x.dtype)[:, None]
+    slope = (_shift(values, 1) - values) / _or_one(gap)
+    gaps, slopes = ({n: _shift(a, n) if n else a for n in (-2, -1, 0, 1)} for a in (gap, slope))
+
+    def at_end(outer: int, inner: int) -> Array:
+        change = (slopes[outer] - slopes[inner]) / _or_one(gaps[outer] + gaps[inner])
+        limit = 3 * slopes[outer]
+        return jnp.clip(
+            slopes[outer] + gaps[outer] * change, jnp.minimum(limit, 0), jnp.maximum(limit, 0)
+        )
+
+    left, right = 2 * gap + gaps[-1], gap + 2 * gaps[-1]
+    is_monotone = jnp.sign(slope) * jnp.sign(slopes[-1]) > 0
+    weighted = jnp.where(is_monotone, left * slope + right * slopes[-1], jnp.inf)
+    inner = (left + right) * slopes[-1] * (slope / weighted)
+    tangent = jnp.where(gaps[-1] > 0, jnp.where(gap > 0, inner, at_end(-1, -2)), at_end(0, 1))
+
+    u = (jnp.arange(len(x), dtype=jnp.int32) - _rows(at, piece)).astype(x.dtype)[:, None]
+    along, start, chord = u / _or_one(_rows(gap, piece)), _rows(tangent, piece), _rows(slope, piece)
+    excess = start + _rows(tangent, piece + 1) - 2 * chord
+    return _rows(values, piece) + u * (start + along * (chord - start - excess + along * excess))
+
+
 def _rows(a: Array, index: Array) -> Array:
     return jnp.take(a, index, axis=0, mode="clip")
 

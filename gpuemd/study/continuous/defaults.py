@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpuemd.decompose.catalogue import with_defaults
+from gpuemd.decompose.masked import MaskedEmd
+from gpuemd.decompose.method import Method
 from gpuemd.decompose.predicting import MOST_FITTED
 
 FIXED_SIFTS = "FixedSifts(10)"
@@ -26,6 +28,12 @@ LEAST_MARGIN = MOST_FITTED
 def max_imfs_at(sfreq: float) -> int:
     """So many IMFs reach down to about 0.5 Hz."""
     return min(max(round(math.log2(sfreq)), 4), 10)
+
+
+def max_imfs_of(method: Method, sfreq: float) -> int:
+    return (
+        method.n_rows(0) if isinstance(method, MaskedEmd) else method.max_imfs or max_imfs_at(sfreq)
+    )
 
 
 def piece_length(sfreq: float, n_channels: int) -> int:

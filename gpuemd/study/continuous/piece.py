@@ -106,7 +106,8 @@ class Piece:
             side[:, :-1, there], side[:, -1, there] = imfs[..., held], residue[:, held]
 
         is_bare = np.tile(counts[0] < imfs.shape[1], (2, 1))
-        if not draws["noise_std"].any():  # noise fills any margin with extrema
+        # Noise or a mask fills any margin with extrema.
+        if not (draws["noise_std"].any() or "masks" in self.arguments):
             for side, outer in enumerate((imfs[..., : margin // 2], imfs[..., -margin // 2 :])):
                 n_extrema = np.count_nonzero(np.diff(np.diff(outer) > 0), axis=-1)
                 n_extrema = n_extrema.reshape(len(draws), -1, imfs.shape[1]).max(axis=1)

@@ -9,6 +9,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gpuemd._channels import find_channels
 from gpuemd.decompose.ceemdan import Ceemdan
 from gpuemd.io.cuts import Cut
@@ -16,6 +18,7 @@ from gpuemd.io.formats.options import ReadOptions
 from gpuemd.store.names import Kind, Unit, identify
 from gpuemd.store.pieces import Span, overlapping
 from gpuemd.study import revisions
+from gpuemd.study.arguments import at_rate
 from gpuemd.study.continuous import defaults
 from gpuemd.study.continuous.piece import Piece, Statistics
 from gpuemd.study.continuous.seams import SeamTask
@@ -76,8 +79,8 @@ class PiecePlanner:
         if point.pipeline.bandpass:
             tracks = [self._add_filter(track, point) for track in tracks]
         n_imfs = 0
-        if point.arguments:
-            n_imfs = point.arguments["max_imfs"] or defaults.max_imfs_at(self._subject.sfreq)
+        if point.method:
+            n_imfs = defaults.max_imfs_of(point.method, self._subject.sfreq)
             tracks = [self._add_decomposition(track, point, n_imfs) for track in tracks]
         parts = enumerate(self._subject.parts if point.pipeline.features else ())
         names = [channels[row] for row in rows]
@@ -172,14 +175,19 @@ class PiecePlanner:
     def _pieces(
         self, track: _Track, point: Point, n_imfs: int, statistics: Statistics
     ) -> list[Piece]:
-        assert point.arguments
+        arguments = at_rate(point.arguments, self._subject.sfreq)
+        assert arguments
         spacing, bandpass = self._subject.excerpt.spacing, point.pipeline.bandpass
-        if point.arguments.get("noise_std"):
+        n_steps = n_imfs
+        if masks := arguments.get("masks"):  # the slowest of those that are used sets the pace
+            slowest = min(np.ravel(masks)[:n_imfs]) / self._subject.sfreq
+            spacing, n_steps = 0.7 / slowest, 1
+        elif arguments.get("noise_std"):
             spacing = min(spacing, 2.0)
         elif bandpass:
             spacing = max(spacing, 0.7 * self._subject.sfreq / bandpass.band[1])
-        margin = defaults.first_margin(spacing, n_imfs, self._length)
-        arguments, n_times = point.arguments | {"max_imfs": n_imfs}, track.spans[-1].stop
+        margin = defaults.first_margin(spacing, n_steps, self._length)
+        arguments, n_times = arguments | {"max_imfs": n_imfs}, track.spans[-1].stop
         rest = n_times, track.trial, track.rows, arguments, statistics, margin
         return [Piece(_near(track, own, margin), own, *rest) for own in track.spans]
 

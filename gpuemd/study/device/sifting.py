@@ -19,7 +19,7 @@ from gpuemd._arrays import Array, namespace
 from gpuemd.backends import BackendError
 from gpuemd.backends.base import Backend, Transfers
 from gpuemd.decompose.method import Method
-from gpuemd.decompose.result import Decomposition, ProductFunctions
+from gpuemd.decompose.result import Decomposition
 from gpuemd.decompose.run import decompose
 from gpuemd.study.arguments import as_input
 from gpuemd.study.outcome import Outcome, describe
@@ -54,6 +54,7 @@ class Sifted(NamedTuple):
     backend: str
     seconds_per_trial: float
     places: list[dict[str, tuple[int, str, tuple[int, ...]]]]  # for each ensemble size, by array
+    kind: type[Decomposition] = Decomposition
 
     def load(self) -> Iterator[Decomposition]:
         """The results, mapped into memory, so that a task reads only its own trials."""
@@ -64,8 +65,7 @@ class Sifted(NamedTuple):
                 for name, (offset, dtype, shape) in places.items()
             }
             arrays |= {n: np.moveaxis(arrays[n], 0, -2) for n in _BY_IMF if n in arrays}
-            kind = ProductFunctions if "envelopes" in arrays else Decomposition
-            yield kind(**arrays, backend=self.backend)
+            yield self.kind(**arrays, backend=self.backend)
 
 
 def save_input(path: Path, draws: np.ndarray, x: np.ndarray) -> None:
@@ -93,7 +93,13 @@ def sift(job: Job) -> Sifted | Outcome:
             parts = zip(job.inputs, np.split(x, np.cumsum(counts)[:-1]), strict=True)
             draws = np.concatenate([load_input(path, part) for (path, _), part in parts])
             results, seconds = _sift(backend, job.method, job.dtype, x, draws)
-        return Sifted(job.output, backend.name, seconds / len(x), _save(job.output, results))
+        return Sifted(
+            job.output,
+            backend.name,
+            seconds / len(x),
+            _save(job.output, results),
+            job.method.result_type,
+        )
     except Exception as error:
         return describe(error, job.output.parent)
 

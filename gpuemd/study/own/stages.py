@@ -21,7 +21,7 @@ from gpuemd.study.stages.signals import Signals
 # The store has arrays or axes of these names already.
 _TAKEN = re.compile(
     "accuracy|alignment|balanced_accuracy|channel|confusion|converged|covariance|envelopes|epoch"
-    "|context|context_lead|margin|piece|seam_error|seamless|window|window_.*"
+    "|center_frequencies|mask_frequencies|context|context_lead|margin|piece|seam_error|seamless|window|window_.*"
     "|features?|file|group|imfs?|is_test|label|lambda|n_imfs|n_sifts|onset|orthogonality_index"
     "|predicted|reconstruction_error|residue|signal|source|spectral_overlap|split|time|trial|"
 )

@@ -15,9 +15,9 @@ import xarray as xr
 from gpuemd import features
 from gpuemd._arrays import centred
 from gpuemd._checks import check_option, warn
+from gpuemd.decompose.quadrature import analytic_signal
 from gpuemd.features._common import Band
 from gpuemd.features.event_related import baseline_samples
-from gpuemd.features.hilbert import analytic_signal
 from gpuemd.features.time_frequency import KINDS, MORLET_CYCLES
 from gpuemd.study.stages.signals import Signals
 

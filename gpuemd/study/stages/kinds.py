@@ -168,3 +168,27 @@ def least_squares_weights(s: Signals, target: str) -> xr.DataArray:
     wanted = s.summed()[:, s.find([target])]
     weights = f.least_squares_weights(s.imfs, np.zeros_like(s.summed()), wanted).weights
     return _array(s, weights[..., :-1], "channel imf")
+
+
+@_kind
+def holospectrum(
+    s: Signals, bins_per_octave: int = 4, min_frequency: float = 0.25, method: str = "hilbert"
+) -> xr.DataArray:
+    values, hertz, _ = f.holospectrum(
+        s.imfs, s.sfreq, bins_per_octave, min_frequency=min_frequency, method=method
+    )
+    return _array(s, values, "channel carrier modulation", carrier=hertz, modulation=hertz)
+
+
+@_kind
+def waveform_shape(
+    s: Signals,
+    n_bins: int = 48,
+    quantity: str = "frequency",
+    method: str = "normalized",
+    min_amplitude: float = 0.0,
+) -> xr.DataArray:
+    values, phases, _ = f.waveform_shape(
+        s.imfs, s.sfreq, n_bins, quantity=quantity, method=method, min_amplitude=min_amplitude
+    )
+    return _array(s, values, "channel imf phase", phase=phases)

@@ -132,7 +132,9 @@ def variational() -> None:
 
 
 def masked() -> None:
-    x, masks = long_recording(8, 6400), np.array([48, 20, 11]) / SFREQ
+    # A mask such as 48 Hz has equal neighbouring samples, as quantised EEG has. The two packages
+    # break those ties differently, and then differ there by up to 0.15 % of the signal's size.
+    x, masks = long_recording(8, 6400), np.array([47.3, 20.7, 11.1]) / SFREQ
 
     def theirs(series: np.ndarray) -> np.ndarray:
         return emd.sift.mask_sift(

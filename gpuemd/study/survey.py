@@ -84,6 +84,7 @@ class Subject(NamedTuple):
 class Survey:
     subjects: list[Subject] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
+    short_of_context: list[str] = field(default_factory=list)  # files
     notes: list[str] = field(default_factory=list)
 
 
@@ -107,6 +108,11 @@ def survey(data: Data, folder: Path) -> Survey:
         raise UserError(
             f"data.events: no file has a trial of {list_some(map(repr, absent))}; "
             f"{source.name} holds {list_some(map(repr, held), 30)}"
+        )
+    if found.short_of_context:
+        found.notes.append(
+            f"{list_some(found.short_of_context, 2)}: some trials lie within {data.context:g} s of "
+            "an end of the data. They get less context on that side, and more on the other."
         )
     rates = Counter(subject.sfreq for subject in found.subjects)
     for rate, _ in rates.most_common()[1:]:
@@ -205,7 +211,7 @@ def _survey_subject(
         starts += [round((offset + cut.start / recording.sfreq) * rate) for cut in recorded]
         seconds_before += (recording._as_recorded(recording.n_times - 1) + 1) / recording.sfreq
         around, n = _context_of(
-            recording, found.cuts, groups[-len(found.cuts) :], data, file, notes
+            recording, found.cuts, groups[-len(found.cuts) :], data, file, outcome.short_of_context
         )
         n_context, n_reaching = n_context + around, n_reaching + n
         if data.continuous:
@@ -240,9 +246,12 @@ def _context_of(
     groups: list[int],
     data: Data,
     file: str,
-    notes: list[str],
+    short: list[str],
 ) -> tuple[list[int], int]:
-    """The samples of context that each cut has, and how many cuts reach into another group."""
+    """The samples of context that each cut has, and how many cuts reach into another group.
+
+    `file` is added to `short` if it has too little on one side of a cut.
+    """
     if not data.context:
         return [0] * len(cuts), 0
     windows, leads = zip(*(with_context(recording, cut, data) for cut in cuts), strict=True)
@@ -250,10 +259,7 @@ def _context_of(
     wanted = round(data.context * (data.resample or recording.sfreq))
     n_short = np.count_nonzero(np.minimum(leads, around - leads) < wanted)
     if n_short and not data.takes_all_samples:
-        notes.append(
-            f"{file}: {n_short} of {len(cuts)} trials lie within {data.context:g} s of an end of "
-            "the data. They get less context on that side, and more on the other if there is any."
-        )
+        short.append(file)
 
     def spans(cuts: Sequence[Cut]) -> np.ndarray:
         ends = [(cut.start, cut_end(cut, recording.sfreq, data)) for cut in cuts]

@@ -20,6 +20,7 @@ ALL = [
     "continuous",
     "accuracy",
     "calibration",
+    "tables",
 ]
 
 if __name__ == "__main__":

@@ -106,6 +106,11 @@ def list_some(items: Iterable[object], limit: int = 8) -> str:
     return ", ".join(words[:limit]) + rest
 
 
+def counted(n: int, noun: str) -> str:
+    """Such as "1 channel" or "1,200 samples"."""
+    return f"{n:,} {noun}{'s' * (n != 1)}"
+
+
 def format_bytes(n_bytes: float) -> str:
     for unit in ("B", "kB", "MB", "GB"):
         if n_bytes < 999.5:

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import gpuemd
-from gpuemd.cli import doctor, init, results, running
+from gpuemd.cli import doctor, info, init, results, running
 from gpuemd.cli.console import complain
 
 app = typer.Typer(
@@ -21,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(running.demo, running.decompose, running.run, running.submit),
+    *(running.demo, info.info, running.decompose, running.run, running.submit),
     *(results.status, results.verify, results.export, results.report, init.init, doctor.doctor),
 ):
     app.command()(command)

@@ -9,14 +9,33 @@ from typer import Argument, Option
 
 from gpuemd._checks import UserError, check_local_path, check_option
 from gpuemd._shipped import shipped
-from gpuemd.cli.console import say
+from gpuemd.cli.console import complain, say
+from gpuemd.cli.settings import ReadSettings, Sfreq, parse_settings
 
 
 def init(
     name: Annotated[str | None, Argument(help="Without one, the names are listed.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME.toml.")] = None,
+    folder: Annotated[
+        Path | None,
+        Option("--from", metavar="DIR", help="Write a study for the recordings in this folder."),
+    ] = None,
+    sfreq: Sfreq = None,
+    settings: ReadSettings = None,
 ) -> None:
-    """Write a shipped study or cluster profile, for you to edit."""
+    """Write a study for your own recordings, a shipped study or a cluster profile, to edit."""
+    if folder:
+        from gpuemd.study.drafting import draft_study
+
+        out = _vacant(out or Path(f"{(name or 'study').removesuffix('.toml')}.toml"))
+        text, notes = draft_study(folder, {"sfreq": sfreq} | parse_settings(settings))
+        out.write_text(text, encoding="utf-8")
+        for note in notes:
+            complain(f"note: {note}")
+        say(f"Wrote {out}. To run it: gpuemd run {out} --data {folder} --out results.zarr")
+        return
+    if sfreq or settings:
+        raise UserError("--sfreq and --set say how to read recordings, so they need --from")
     kinds = {"Studies": shipped("workflows"), "Cluster profiles": shipped("cluster")}
     files = {path.stem: path for folder in kinds.values() for path in sorted(folder.glob("*.toml"))}
     if name is None:
@@ -25,9 +44,13 @@ def init(
         return
     name = name.removesuffix(".toml")
     check_option("NAME", name, files)
-    out = out or Path(f"{name}.toml")
+    out = _vacant(out or Path(f"{name}.toml"))
+    out.write_bytes(files[name].read_bytes())
+    say(f"Wrote {out}")
+
+
+def _vacant(out: Path) -> Path:
     check_local_path(out)
     if out.exists():
         raise UserError(f"{out} exists already; remove it, or name another file with --out")
-    out.write_bytes(files[name].read_bytes())
-    say(f"Wrote {out}")
+    return out

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-import tomllib
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -14,6 +13,7 @@ from gpuemd._checks import UserError, check_local_path
 from gpuemd._shipped import shipped
 from gpuemd.cli.console import complain, progress_bar, say
 from gpuemd.cli.results import fail_if_any, report, show_results
+from gpuemd.cli.settings import Channels, Sfreq, as_list, parse_settings
 
 if TYPE_CHECKING:
     from gpuemd.study.clusters.choice import Machines
@@ -21,7 +21,9 @@ if TYPE_CHECKING:
 
 Out = Annotated[Path, Option(metavar="STORE", help="The Zarr store to make, or to go on with.")]
 StudyFile = Annotated[Path, Argument(help="The study file.")]
-DataFolder = Annotated[Path, Option(metavar="DIR", help="The folder that data.files is under.")]
+DataFolder = Annotated[
+    Path, Option(metavar="DIR", help="The folder that data.files is under, or a BIDS folder.")
+]
 BackendName = Annotated[str, Option("--backend", help=", ".join(backends.NAMES))]
 Workers = Annotated[
     int | None,
@@ -95,12 +97,12 @@ def decompose(
     files: Annotated[list[Path], Argument(help="Recordings.")],
     method: Annotated[str, Option(help="A function's name, such as emd or na_memd.")],
     out: Out,
-    channels: Annotated[str | None, Option(help="Names, with commas between.")] = None,
+    channels: Channels = None,
     events: Annotated[str | None, Option(help="Labels to cut at, with commas between.")] = None,
     window: Annotated[tuple[float, float] | None, Option(help="Seconds from each event.")] = None,
     segment: Annotated[float | None, Option(help="Cut into segments of these seconds.")] = None,
     overlap: Annotated[float | None, Option(help="Seconds that segments share.")] = None,
-    sfreq: Annotated[float | None, Option(help="The rate, if the file states none.")] = None,
+    sfreq: Sfreq = None,
     resample: Annotated[float | None, Option(help="The rate to bring the data to.")] = None,
     max_imfs: int | None = None,
     noise_std: float | None = None,
@@ -138,8 +140,8 @@ def decompose(
     folder = Path(os.path.commonpath([Path(path).parent for path in paths]))
     given = {
         "files": [os.path.relpath(path, folder) for path in paths],
-        "channels": channels and [name.strip() for name in channels.split(",")],
-        "events": events and [label.strip() for label in events.split(",")],
+        "channels": as_list(channels),
+        "events": as_list(events),
         "window": window,
         "segment": segment,
         "overlap": overlap,
@@ -157,24 +159,12 @@ def decompose(
         "seed": seed,
         "stop": stop,
         "dtype": dtype,
-    } | dict(map(_parse_setting, settings or []))
+    } | parse_settings(settings)
     given = {key: value for key, value in given.items() if value is not None}
     data = {key: given.pop(key) for key in list(given) if key in Data.model_fields}
     with reporting("options"):
         study = Study.model_validate({"data": data, "pipelines": {method: {"decompose": given}}})
     (_dry_run if dry_run else _run)(study, folder, out, Machines(complain, backend, workers))
-
-
-def _parse_setting(setting: str) -> tuple[str, Any]:
-    from gpuemd._table import parse_toml
-
-    key, equals, text = setting.partition("=")
-    if not equals:
-        raise UserError(f"--set takes KEY=VALUE, got {setting!r}")
-    try:
-        return key.strip(), parse_toml(f"value = {text}", f"--set {key}")["value"]
-    except tomllib.TOMLDecodeError:
-        return key.strip(), text
 
 
 def demo(

@@ -34,10 +34,11 @@ def details_of_raw(raw: Any, edf_headers: dict[str, dict[str, str]]) -> dict[str
 
 
 def annotations_of(recording: Source) -> list[Span]:
-    """The file's own annotations, and one of no length for every other event and splice."""
+    """The file's own annotations, and one for every other event and splice."""
     spans: list[Span] = [*recording._details.get("annotations", recording.bad_spans)]
     held = {(round(start), label) for start, _, label in spans}
-    spans += [(at, at, label) for at, label in recording.events if (at, label) not in held]
+    others = (event for event in recording.events if event not in held)
+    spans += [(e.sample, e.sample + recording._durations.get(e, 0), e.label) for e in others]
     marked = {round(start) for start, _, label in spans if label in SPLICES}
     return spans + [(at, at, SPLICES[0]) for at in recording.breaks if at not in marked]
 

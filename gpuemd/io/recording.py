@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from gpuemd._channels import channel_key, find_channels
-from gpuemd._checks import UserError, warn
+from gpuemd._checks import UserError, list_some, warn
 from gpuemd._origin import Origin
 from gpuemd._table import reporting
 from gpuemd.io.cuts import TrialSpec
@@ -51,6 +51,11 @@ class Recording(Source):
         The channels that the file marks as bad.
     bad_spans : tuple of (start, stop, label)
         The stretches, in samples, of annotations whose label starts with "bad" in any case.
+    ignored : dict
+        The columns, channels or variables of the file that are not among `channels`, each with
+        the reason. To read one of them as a signal, name it in ``gpuemd.read(..., channels=...)``.
+    notes : tuple of str
+        What was inferred or dropped in reading the file, and the option that overrides it.
     """
 
     @cached_property
@@ -73,6 +78,7 @@ class Recording(Source):
         """
         asked = [channels] if isinstance(channels, str) else list(channels)
         is_named = set(map(channel_key, asked)) <= set(map(channel_key, self.channels))
+        self._refuse_ignored([name for name in asked if name not in self.channel_types])
         if is_named:  # so a channel that is called EOG can be picked as "eog"
             rows = find_channels(asked, self.channels, self.files[0])
         else:
@@ -88,6 +94,14 @@ class Recording(Source):
             _sensors=pick_sensors(self._sensors, rows),
             _load=partial(_picked, self._load, rows),
         )
+
+    def _refuse_ignored(self, asked: list[str]) -> None:
+        lacking = set(map(channel_key, asked)) - set(map(channel_key, self.channels))
+        for name in (name for name in self.ignored if channel_key(name) in lacking):
+            raise UserError(
+                f"{self.files[0]}: {name!r} was left out ({self.ignored[name]}). To read it as a "
+                f"signal, give channels=[{name!r}] to gpuemd.read"
+            )
 
     def _as_recorded(self, sample: int) -> int:
         """Where a sample lay before stored epochs were put end to end, if that is known."""
@@ -114,6 +128,8 @@ class Recording(Source):
             The events' labels, or a mapping from them to the labels that the trials get.
         window : (float, float)
             Seconds from the event, the end excluded. Stored epochs are taken whole without it.
+            With ``segment=30`` in its place, each event's own duration is cut into trials of 30 s,
+            as a hypnogram needs.
         **options
             As in a study's ``[data]`` table: segment, overlap, context, resample, notch, reject and
             reject_by_annotation. Unless the last is False, trials that touch one of `bad_spans`
@@ -153,9 +169,10 @@ class Recording(Source):
 
     def __repr__(self) -> str:
         bad = f" ({len(self.bads)} bad)" if self.bads else ""
+        left = f"; left out: {list_some(self.ignored)}" if self.ignored else ""
         return (
             f"<Recording {self.files[0].name}: {len(self.channels)} channels{bad}, {self.n_times} "
-            f"samples at {self.sfreq:g} Hz, {len(self.events)} events>"
+            f"samples at {self.sfreq:g} Hz, {len(self.events)} events{left}>"
         )
 
 
@@ -177,6 +194,14 @@ def _from_memory(
     return unit * np.asarray(data[list(picked), start:stop], float)
 
 
+def distinct(names: list[str]) -> list[str]:
+    """A name that comes several times is numbered from 0, as MNE does it."""
+    return [
+        f"{name}-{names[:i].count(name)}" if names.count(name) > 1 else name
+        for i, name in enumerate(names)
+    ]
+
+
 def from_array(
     path: Path,
     data: np.ndarray,
@@ -189,10 +214,7 @@ def from_array(
     if len(channels) != len(data):
         raise UserError(f"{path} names {len(channels)} channels, and holds {len(data)}")
 
-    names = [
-        f"{name}-{channels[:i].count(name)}" if channels.count(name) > 1 else name
-        for i, name in enumerate(channels)
-    ]
+    names = distinct(channels)
     load = partial(_from_memory, data, unit)
     return Recording(sfreq, names, sorted(events), data.shape[1], (path,), load, tuple(breaks))
 

@@ -51,6 +51,12 @@ class Source:
     channel_types: tuple[str, ...] = ()
     bads: tuple[str, ...] = ()
     bad_spans: tuple[BadSpan, ...] = ()
+    ignored: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    _doubts: tuple[str, ...] = ()  # what may have been misread, which the user is warned of
+    _durations: dict[Event, float] = field(default_factory=dict)  # in samples
+    # Not zero if gpuemd 0.1.0 read other samples from the file, so that no store reuses those.
+    _revision: int = 0
     _sensors: dict[str, Any] = field(default_factory=dict)  # see gpuemd.io.sensors
     _details: dict[str, Any] = field(default_factory=dict)  # see gpuemd.io.details
     _origins: tuple[int, ...] = ()  # where each stored epoch began in the recording it was cut from

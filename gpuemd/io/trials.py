@@ -40,6 +40,10 @@ def find_cuts(recording: Source, spec: TrialSpec, strict: bool = False) -> Cuts:
     left_out: list[str] = []
     if spec.events and spec.window:
         spans = _around_events(recording, spec.events, spec.window, left_out)
+    elif (
+        spec.events and spec.segment and not recording.is_epoched and _lasts(recording, spec.events)
+    ):
+        spans = _during_events(recording, spec.events, spec.segment, left_out)
     else:
         spans = _whole_stretches(recording, spec.events)
     cuts = list(_segments(recording, spans, spec, left_out))
@@ -75,9 +79,36 @@ def _around_events(
             )
 
 
+def _lasts(recording: Source, events: dict[str, str]) -> bool:
+    return any(n > 1 for event, n in recording._durations.items() if event.label in events)
+
+
+def _during_events(
+    recording: Source, events: dict[str, str], segment: float, left_out: list[str]
+) -> Iterator[_Span]:
+    sfreq = recording.sfreq
+    for event in (event for event in recording.events if event.label in events):
+        length, (first, end) = (
+            recording._durations.get(event, 0),
+            stretch_around(recording, event.sample),
+        )
+        # The last stage of a hypnogram often outlasts the recording. Its whole segments are kept.
+        if event.sample + length > end + 0.5:
+            length = (end - event.sample + 0.5) // (segment * sfreq) * segment * sfreq
+        if first <= event.sample and length > 0:
+            yield _Span(event.sample, length, events[event.label])
+        else:
+            left_out.append(
+                f"{recording.files[0]}: the event {event.label!r} at {event.sample / sfreq:g} s "
+                "has "
+                "no duration within the data"
+            )
+
+
 def _whole_stretches(recording: Source, events: dict[str, str] | None) -> Iterator[_Span]:
     if events and not recording.is_epoched:
-        raise UserError(f"{recording.files[0]} is continuous, so events need a window")
+        other = ", or a segment to cut their durations into" * _lasts(recording, events)
+        raise UserError(f"{recording.files[0]} is continuous, so events need a window{other}")
     labels = {stretch_around(recording, sample): label for sample, label in recording.events}
     for first, end in pairwise((0, *recording.breaks, recording.n_times)):
         label = labels.get((first, end), "") if recording.is_epoched else ""

@@ -208,6 +208,9 @@ def _warn_of_seams(plan: Plan, measures: pd.DataFrame, say: Callable[[str], None
         )
 
 
+_MOST_ACCOUNTS = 5
+
+
 def announce_plan(
     study: PathLike | Mapping[str, Any] | Study, data: Path, say: Callable[[str], None]
 ) -> Plan:
@@ -215,6 +218,10 @@ def announce_plan(
     from gpuemd.study.spec import as_study
 
     plan = make_plan(as_study(study), data)
+    for account in plan.accounts[:_MOST_ACCOUNTS]:
+        say(f"read {account}")
+    if len(plan.accounts) > _MOST_ACCOUNTS:
+        say("The other files differ from these. `gpuemd info FILE` says what is read from one.")
     for warning in plan.warnings:
         say(f"warning: {warning}")
     for note in plan.notes:

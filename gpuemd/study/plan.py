@@ -26,7 +26,7 @@ from gpuemd.study.continuous.planning import PiecePlanner
 from gpuemd.study.datasets import BRIEF
 from gpuemd.study.points import Point, points_of
 from gpuemd.study.spec import Data, Study
-from gpuemd.study.survey import Subject, Survey, survey
+from gpuemd.study.survey import Subject, Survey, by_text, survey
 from gpuemd.study.tasks import (
     CrossSubjectTask,
     Member,
@@ -52,6 +52,7 @@ class Plan:
     failures: list[Failure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    accounts: list[str] = field(default_factory=list)  # of what was taken from the files
     # For each unit of scores_only: the cache key of its whole form, and the arrays that it keeps.
     briefs: dict[str, tuple[str, Collection[str]]] = field(default_factory=dict)
 
@@ -115,6 +116,8 @@ def plan_surveys(study: Study, surveys: dict[str, Survey]) -> Plan:
             _add_cross_subject_scoring(points, planners, failures)
         plan.failures += [f._replace(what=f"{dataset} {f.what}".strip()) for f in failures]
         plan.notes += found.notes
+        plan.accounts += by_text(found.accounts)
+        plan.warnings += by_text(found.doubts)
         plan.warnings += warnings_about_data(study, study.data[dataset], found.subjects)
         if study.data[dataset].continuous and planners:
             plan.notes += notes_about_continuous(study, found.subjects)
@@ -232,7 +235,7 @@ class _SubjectPlanner:
     def _add_reading(self, i: int, data: Data) -> Unit:
         part, channels = self._subject.parts[i], self._subject.channels
         cuts = [(source.name, source.subject, source.digest, cut) for source, cut in part.cuts]
-        in_cuts = {"files", "subject", "session", "exclude", "reject_by_annotation"}
+        in_cuts = {"files", "task", "subject", "session", "exclude", "reject_by_annotation"}
         options = data.model_dump(exclude=in_cuts, exclude_defaults=True)
         key = [revisions.OF_TRIALS, self._dataset, part.first_trial, cuts, channels, options]
         unit = self._place("trials", key, None, i)

@@ -14,6 +14,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 from gpuemd._checks import suggest
 from gpuemd._table import Table, read_toml, reporting
 from gpuemd.io.cuts import TrialSpec
+from gpuemd.io.formats import bids
 from gpuemd.io.formats.options import ReadOptions
 from gpuemd.study.continuous.defaults import FIXED_SIFTS, with_fixed_sifts
 from gpuemd.study.own.code import IMPORT
@@ -24,11 +25,11 @@ from gpuemd.study.sweeps import Grid, Variant, expand, flattened
 
 
 class Data(TrialSpec, ReadOptions):
-    files: list[str] = Field(min_length=1)
+    files: list[str] = Field([], min_length=1)  # with none, the folder is a BIDS data set
+    task: str | None = None
     subject: str | None = None
     session: str | None = None
     exclude: list[str] = []
-    channels: list[str] | None = Field(None, min_length=1)
     reference: Literal["average"] | Annotated[list[str], Field(min_length=1)] | None = None
     continuous: bool = False
 
@@ -41,6 +42,17 @@ class Data(TrialSpec, ReadOptions):
                 "in continuous mode reject drops windows, so it needs events or segment"
             )
         return self
+
+    @model_validator(mode="after")
+    def _check_task(self) -> Self:
+        if self.task and self.files:
+            raise ValueError("task chooses among the recordings of a BIDS folder, so drop files")
+        return self
+
+    def wanted(self) -> list[str]:
+        channels = super().wanted()
+        is_named = channels and isinstance(self.reference, list)
+        return [*(self.reference or ()), *channels] if is_named else channels
 
     @property
     def takes_all_samples(self) -> bool:
@@ -75,8 +87,9 @@ class Data(TrialSpec, ReadOptions):
         return pattern
 
     def session_of(self, path: str) -> str:
-        if not (match := re.search(self.session or "", path)):
-            raise ValueError(f"data.session: {self.session!r} is not found in the path {path!r}")
+        pattern = self.session or ("" if self.files else bids.SESSION)
+        if not (match := re.search(pattern, path)):
+            raise ValueError(f"data.session: {pattern!r} is not found in the path {path!r}")
         return match.groupdict().get("session") or match[0]
 
 
@@ -133,7 +146,7 @@ class Study(Table):
         for (name, pipeline), data in itertools.product(self.forms(), self.data.values()):
             if pipeline.learns and len(set((data.events or {}).values())) < 2:
                 raise ValueError(f"pipelines.{name} learns from labels: data.events must give two")
-            if pipeline.learns and self.evaluate.by_session and data.session is None:
+            if pipeline.learns and self.evaluate.by_session and data.files and data.session is None:
                 raise ValueError("leave_one_session_out needs the pattern session in [data]")
             if self.evaluate.recenter and pipeline.select and pipeline.select.searches:
                 raise ValueError(f"pipelines.{name}: a search over IMFs cannot go with recenter")

@@ -19,7 +19,9 @@ import numpy as np
 from gpuemd._channels import Channels, channel_key
 from gpuemd._checks import UserError, check_local_path, list_some
 from gpuemd.io.cuts import Cut, cut_end, with_context
+from gpuemd.io.describing import in_one_line
 from gpuemd.io.details import details_to_keep
+from gpuemd.io.formats import bids
 from gpuemd.io.reading import read_with
 from gpuemd.io.recording import Recording
 from gpuemd.io.trials import Cuts, find_cuts, stretches_of
@@ -86,6 +88,13 @@ class Survey:
     failures: list[Failure] = field(default_factory=list)
     short_of_context: list[str] = field(default_factory=list)  # files
     notes: list[str] = field(default_factory=list)
+    # Each account of how a file was read, and each doubt about one, with the files that it is of.
+    accounts: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    doubts: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+
+
+def by_text(files: dict[str, list[str]]) -> list[str]:
+    return [f"{list_some(dict.fromkeys(names), 1)}: {text}" for text, names in files.items()]
 
 
 def survey(data: Data, folder: Path) -> Survey:
@@ -94,9 +103,7 @@ def survey(data: Data, folder: Path) -> Survey:
     for name, files in _files_by_subject(data, folder).items():
         for who in _people(files, folder, data):
             try:
-                found.subjects.append(
-                    _survey_subject(who or name, who, files, folder, data, found.notes)
-                )
+                found.subjects.append(_survey_subject(who or name, who, files, folder, data, found))
             except (UserError, OSError) as error:
                 found.failures.append(Failure(who or name, str(error), []))
 
@@ -156,7 +163,8 @@ def _files_by_subject(data: Data, folder: Path) -> dict[str, list[str]]:
     check_local_path(folder)
     if not folder.is_dir():
         raise UserError(f"the data folder {folder} does not exist")
-    names: set[str] = set()
+    names = set[str]() if data.files else set(_in_bids(folder, data.task))
+    subject = data.subject if data.files else data.subject or bids.SUBJECT
     for pattern in data.files:
         exact = (folder / pattern).is_file()  # a name may hold brackets
         matches = [pattern] if exact else glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
@@ -171,9 +179,9 @@ def _files_by_subject(data: Data, folder: Path) -> dict[str, list[str]]:
     subjects = defaultdict(list)
     for name in sorted(names):
         stem = os.path.splitext(name)[0]  # noqa: PTH122
-        if data.subject is None:
+        if subject is None:
             subjects[stem if stems[stem] == 1 else name].append(name)
-        elif (match := re.search(data.subject, name)) and match[0]:
+        elif (match := re.search(subject, name)) and match[0]:
             subjects[match.groupdict().get("subject") or match[0]].append(name)
         else:
             raise UserError(f"data.subject: {data.subject!r} is not found in the path {name!r}")
@@ -183,15 +191,33 @@ def _files_by_subject(data: Data, folder: Path) -> dict[str, list[str]]:
     return kept
 
 
+def _in_bids(folder: Path, task: str | None) -> list[str]:
+    if not (everything := bids.recordings_in(folder)):
+        raise UserError(
+            f"data.files is missing, and {folder} is no BIDS folder with recordings in sub-*/eeg. "
+            "Give files, a pattern such as '**/*.edf'"
+        )
+    if not (found := bids.recordings_in(folder, task)):
+        tasks = sorted({m[1] for name in everything if (m := re.search(r"_task-([^_]+)", name))})
+        raise UserError(
+            f"data.task: {folder} has the tasks {list_some(tasks, 30)}, but no {task!r}"
+        )
+    return found
+
+
 def _survey_subject(
-    name: str, who: str, files: list[str], folder: Path, data: Data, notes: list[str]
+    name: str, who: str, files: list[str], folder: Path, data: Data, outcome: Survey
 ) -> Subject:
+    notes = outcome.notes
     first, bads, seen, seconds_before = None, set[str](), dict[str, str](), 0.0
     cuts, groups, starts = list[tuple[Source, Cut]](), list[int](), list[int]()
     n_context, n_reaching, stretches, details = list[int](), 0, list[Stretch](), {}
     for file in files:
         source = Source((folder / file).absolute(), file, "", (), who)
         recording = open_recording(source, data)
+        outcome.accounts[in_one_line(recording)].append(file)
+        for doubt in recording._doubts:
+            outcome.doubts[doubt].append(file)
         first = first or recording
         _check_alike(recording, first, (file, files[0]), data)
         source = source._replace(digest=_digest(recording), stamp=stamp(recording))
@@ -343,7 +369,7 @@ def _parts(cuts: list[tuple[Source, Cut]], n_context: list[int], n_channels: int
 
 
 def _digest(recording: Recording) -> str:
-    total = hashlib.sha256()
+    total = hashlib.sha256(b"revised" * recording._revision)
     for path in _content_files(recording):
         with path.open("rb") as file:
             total.update(hashlib.file_digest(file, "sha256").digest())

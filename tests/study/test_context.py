@@ -45,7 +45,7 @@ def test_with_context_a_trial_has_the_imfs_of_its_recording(folder):
     assert_close(tree["p/a_raw"]["imfs"], expected, 1e-9)
     assert tree["p/a_raw"]["reconstruction_error"].max() < 1e-14
     assert tree["trials/a_raw"]["context_lead"].values.tolist() == [100, 400, 400, 400, 400, 700]
-    assert "2 of 6 trials lie within 4 s of an end" in make_plan(parse(study), folder).notes[0]
+    assert "some trials lie within 4 s of an end" in make_plan(parse(study), folder).notes[0]
 
 
 @pytest.mark.parametrize("context", [4.01, 100])

@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import re
-import shlex
 from pathlib import Path
 
 from gpuemd._checks import UserError
-
-# A spreadsheet's #N/A or #REF! starts no comment.
-_COMMENT = re.compile(r"[ \"]*(%|//|#(?!N/A|[A-Z/0]+[!?]))")
+from gpuemd.io.formats.lines import as_text, records
 
 # None stands for runs of white space.
 _DELIMITERS = ("\t", ";", ",", "|", None)
@@ -20,23 +16,14 @@ _NUMBER = re.compile(r"[-+\u2212]?([\d.,'\xa0\u202f]*\d[.,]?([eE][-+]?\d+)?|nan|
 
 def read_lines(path: Path, encoding: str | None = None) -> list[tuple[int, str]]:
     """The lines that hold anything, with their numbers."""
-    raw = path.read_bytes()
-    if encoding is None and raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif encoding is None and 0 in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
-        text = raw.decode(encoding or "utf-8")
+        with path.open("rb") as file:
+            return list(records(as_text(file, encoding)))
     except UnicodeDecodeError:
         if encoding:
             raise
-        text = raw.decode("cp1252", "replace")  # a wrong guess can garble names, but no number
-    lines = enumerate(re.split(r"\r*\n|\r", text.lstrip("\ufeff").rstrip("\x1a\0")), start=1)
-    return [(number, line) for number, line in lines if line.strip(' \t;,|"\xa0')]
-
-
-def is_comment(line: str) -> bool:
-    return bool(_COMMENT.match(line))
+    with path.open("rb") as file:
+        return list(records(as_text(file, None, may_guess=True)))
 
 
 def is_number(cell: str) -> bool:
@@ -47,8 +34,9 @@ def split(line: str, delimiter: str | None) -> list[str]:
     if '"' not in line:
         return [cell.strip() for cell in line.split(delimiter)]
     if delimiter is None:
-        return shlex.split(line)
-    return [c.strip() for c in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+', line)]
+    reader = csv.reader([line.replace("\n", " ")], delimiter=delimiter, skipinitialspace=True)
+    return [cell.strip() for cell in next(reader)]
 
 
 def find_delimiter(lines: list[str]) -> str | None:

@@ -1,72 +1,178 @@
-"""A table's sampling rate and its gaps, from its time column."""
+"""A table's sampling rate and its gaps, from its clock."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from gpuemd._checks import UserError
+from gpuemd.io.formats import dates
 from gpuemd.io.formats.columns import Column
 from gpuemd.io.formats.options import ReadOptions
 
+_SECONDS_IN = {
+    r"ns|nsecs?|nanos(econds?)?": 1e-9,
+    r"[uµμ](s|secs?)|micros(econds?)?": 1e-6,
+    r"ms|msecs?|millis(econds?)?": 1e-3,
+    r"s|secs?|seconds?": 1.0,
+    r"mins?|minutes?": 60.0,
+    r"h|hrs?|hours?": 3600.0,
+    r"days?": dates.DAY,
+}
+_STEPS = {
+    "minute": 60,
+    "hour": 3600,
+    "day": dates.DAY,
+    "week": 7 * dates.DAY,
+    "month": 30.44 * dates.DAY,
+    "year": 365.25 * dates.DAY,
+}
+
+
+class ClockError(UserError):
+    """A clock that reads well disagrees with the rate, or shows a gap."""
+
+
+class Clock(NamedTuple):
+    path: Path
+    name: str
+    steps: np.ndarray
+    unit: float | None  # in seconds, if that is known
+    place: Callable[[int], str]
+
+    @classmethod
+    def of(cls, column: Column, options: ReadOptions, notes: list[str]) -> Clock:
+        unit: float | None = 1.0
+        if column.holds_dates:
+            column = Column(column.name, dates.seconds_of(column, options, notes), column.rows)
+        else:
+            spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", f"{column.name} {column.unit}")
+            words = [
+                *re.split(r"[\W_]+", f"{column.name} {column.unit}".lower()),
+                *spaced.lower().split(),
+            ]
+            named = (
+                u
+                for pattern, u in _SECONDS_IN.items()
+                if any(re.fullmatch(pattern, w) for w in words)
+            )
+            unit = next(named, column.unix_unit)
+        values = column.samples(options.empty == "interpolate")
+        steps = np.diff(values.astype(np.int64) if values.dtype.kind == "u" else values).astype(
+            float
+        )
+        return cls(column.rows.path, column.name, steps, unit, column.place)
+
+    @property
+    def runs_backwards(self) -> bool:
+        return bool(self.steps.sum() < 0 and np.mean(self.steps > 0) <= 0.02)
+
+    def turned_round(self) -> Clock:
+        return self._replace(steps=-self.steps[::-1], place=lambda i: self.place(-1 - i))
+
+
+class Timing(NamedTuple):
+    sfreq: float
+    breaks: tuple[int, ...] = ()
+    notes: Sequence[str] = ()
+    doubts: Sequence[str] = ()
+
 
 def find_timing(
-    path: Path, clock: Column | None, stated: float | None, options: ReadOptions
-) -> tuple[float, tuple[int, ...]]:
-    """The rate, and the samples that follow a gap."""
-    if clock is None or len(clock.cells) < 3:
-        return options.rate(path, stated), ()
-    steps, unit = _steps(clock, options.empty == "interpolate")
-    is_gap = _find_gaps(steps)
-    if not steps[~is_gap].mean() > 0:
+    clock: Clock,
+    stated: float | None,
+    options: ReadOptions,
+    is_sure: bool = True,
+    nominal: Sequence[float] = (),
+) -> Timing:
+    """A column that may not be a clock never blocks a file whose rate is given."""
+    path, known = clock.path, stated or options.sfreq
+    is_gap = _find_gaps(clock.steps)
+    if not clock.steps[~is_gap].mean() > 0:
         raise UserError(f"{clock.place(0)}: the time does not advance")
-    steps = steps * (unit or _infer_unit(path, steps[~is_gap].mean(), stated or options.sfreq))
+    unit = clock.unit or _infer_unit(clock, clock.steps[~is_gap].mean(), known, is_sure)
+    steps = clock.steps * unit
     regular, period = steps[~is_gap], steps[~is_gap].mean()
-    if is_gap.any() and options.gaps == "refuse":
-        i = int(is_gap.argmax())
-        raise UserError(
-            f"{clock.place(i + 1)}: a gap of {steps[i]:.4g} s, where samples are {period:.4g} s "
-            f"apart ({is_gap.sum()} in all); give gaps='split' or gaps='ignore'"
-        )
     # The nominal rate, if the stamps' rounding or a clock's drift explains the difference.
     slack = 5e-4 + np.ptp(regular) / regular.sum()
     measured = round(1 / period) if abs(round(1 / period) * period - 1) <= slack else 1 / period
-    if stated and abs(stated * period - 1) > 0.02 + slack:
-        raise UserError(f"{path} states {stated:g} Hz, and its time column shows {measured:g} Hz")
-    rate = options.rate(path, stated) if stated else options.rate(path, measured, 0.02 + slack)
-    return rate, tuple(map(int, np.flatnonzero(is_gap) + 1)) if options.gaps == "split" else ()
+    nearest = min(nominal, key=lambda rate: abs(rate * period - 1), default=0)
+    if abs(nearest * period - 1) < 0.03 + slack:
+        measured, stated = nearest, stated or (None if options.sfreq else nearest)
+
+    notes, doubts = [], []
+    step = next((name for name, size in _STEPS.items() if abs(period / size - 1) < 0.05), "sample")
+    if period >= 59 and clock.unit and not stated:
+        rate = options.sfreq or measured
+        if not options.sfreq:
+            notes.append(
+                f"Its samples are {period:g} s apart, and frequencies are in Hz. sfreq=1 gives "
+                f"cycles per {step}."
+            )
+    elif known and abs(known * period - 1) > 0.02 + slack and (stated or not is_sure):
+        if is_sure:
+            raise ClockError(
+                f"{path} states {stated:g} Hz, and its time column shows {measured:g} Hz"
+            )
+        rate = options.rate(path, stated)
+        doubts += [f"The column {clock.name!r} shows {measured:g} Hz, and not {rate:g}."] * bool(
+            clock.unit
+        )
+    else:
+        try:
+            rate = (
+                options.rate(path, stated) if stated else options.rate(path, measured, 0.02 + slack)
+            )
+        except UserError as error:
+            raise ClockError(f"{error}. The clock is the column {clock.name!r}") from None
+    if not clock.unit and not known:
+        notes.append(
+            f"The column {clock.name!r} states no unit, and was taken for seconds. sfreq "
+            "overrides this."
+        )
+    if is_gap.any() and options.gaps == "refuse":
+        i = int(is_gap.argmax())
+        gap = (
+            f"a gap of {steps[i]:.4g} s, where samples are {period:.4g} s apart ({is_gap.sum()} "
+            "in all); give gaps='split' or gaps='ignore'"
+        )
+        if is_sure or not (known or nominal):
+            raise ClockError(f"{clock.place(i + 1)}: {gap}")
+        doubts.append(f"The column {clock.name!r} has {gap}.")
+    breaks = tuple(map(int, np.flatnonzero(is_gap) + 1)) if options.gaps == "split" else ()
+    return Timing(float(rate), breaks, notes, doubts)
 
 
 def _find_gaps(steps: np.ndarray) -> np.ndarray:
     usual = np.median(steps) or steps.mean()
     # Stamps are rounded, and a wireless device's come in bursts, which short steps give away.
     in_bursts = np.count_nonzero(steps < 0.4 * usual) > 2 + len(steps) / 1000
-    leeway = (25 if in_bursts else 0.6) * usual + 2 * np.quantile(np.abs(steps - usual), 0.9)
-    return np.abs(steps - usual) > leeway
+    if in_bursts and usual < 0.4 * np.mean(steps[steps <= np.quantile(steps, 0.999)]):
+        usual = steps.mean()  # most steps lie within a burst, and say nothing of the rate
+    spread = 2 * np.quantile(np.abs(steps - usual), 0.9)
+    # Weekends make one step in five long, and are gaps all the same.
+    spread = min(spread, 0.2 * usual) if usual == dates.DAY else spread
+    pause = max(25 * usual, 1.5 * np.quantile(steps, 0.995) * (len(steps) > 400))
+    return np.abs(steps - usual) > (pause if in_bursts else 0.6 * usual) + spread
 
 
-def _infer_unit(path: Path, step: float, sfreq: float | None) -> float:
-    """In seconds: whichever of s, ms, us and samples suits the rate, if that is known."""
+def _infer_unit(clock: Clock, step: float, sfreq: float | None, is_sure: bool) -> float:
+    """In seconds: whichever of s, ms, us, ns and samples suits the rate, if that is known."""
     if sfreq:
-        return min((1, 1e-3, 1e-6, 1 / sfreq), key=lambda unit: abs(np.log(unit * step * sfreq)))
+        units = (1, 1e-3, 1e-6, 1e-9, 1 / sfreq)
+        return min(units, key=lambda unit: abs(np.log(unit * step * sfreq)))
+    if not is_sure and not re.search("time", clock.name, re.I):
+        raise UserError(
+            f"{clock.path} does not state its sampling rate, and the column {clock.name!r}, which "
+            f"goes in steps of {step:g}, states no unit; give sfreq (--sfreq)"
+        )
     if step >= 0.2:
         raise UserError(
-            f"{path}: the time goes in steps of {step:g}, of no stated unit; give sfreq (--sfreq)"
+            f"{clock.path}: the time in the column {clock.name!r} goes in steps of {step:g}, of no "
+            "stated unit; give sfreq (--sfreq)"
         )
     return 1
-
-
-def _steps(clock: Column, interpolate: bool) -> tuple[np.ndarray, float | None]:
-    """The steps of the clock, and their unit in seconds if that is known."""
-    if not clock.is_numeric():
-        import pandas as pd
-
-        times = pd.to_datetime([cell.replace(",", ".") for cell in clock.cells], format="mixed")
-        return np.diff((times - times[0]).total_seconds()), 1
-    values, words = clock.numbers(interpolate), set(re.split(r"[\W_]+", clock.name.lower()))
-    units = {"ms": 1e-3, "msec": 1e-3, "us": 1e-6, "µs": 1e-6, "s": 1.0, "sec": 1.0, "seconds": 1.0}
-    named = [unit for word, unit in units.items() if word in words]
-    is_unix_ms = 1e12 < values[0] < 1e13
-    return np.diff(values), named[0] if named else 1e-3 if is_unix_ms else None

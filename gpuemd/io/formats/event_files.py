@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import glob
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from gpuemd._checks import UserError
-from gpuemd.io.formats import cells
+from gpuemd._checks import UserError, list_some
+from gpuemd.io.formats import bids, cells, edf
+from gpuemd.io.formats.lines import is_comment
 from gpuemd.io.formats.options import ReadOptions
 from gpuemd.io.recording import Recording
 from gpuemd.io.source import BadSpan, Event, marks_bad
@@ -16,32 +18,60 @@ from gpuemd.io.source import BadSpan, Event, marks_bad
 _TIMES = ("onset", "time", "sample")
 _LABELS = ("trial_type", "label", "event", "description", "type", "value", "marker", "code")
 
-# An event, and for one that marks data as bad its length in samples.
+# An event, and its length in samples.
 _Mark = tuple[Event, float]
 
 
 def with_events_file(recording: Recording, options: ReadOptions) -> Recording:
     """The events of `events_file`, or of a BIDS events table, take the place of the file's own."""
     path = recording.files[0]
-    if options.events_file:
-        found = path.parent / options.events_file.replace("{stem}", path.stem)
-        if not found.is_file():
-            raise UserError(f"the events file {found} does not exist")
-    else:
-        found = path.with_name(re.sub(r"_(i?eeg|meg)\.\w+$", "_events.tsv", path.name))
-        if found == path or not found.is_file():
-            return recording
-    marks = sorted(_read_events(found, recording, options), key=lambda mark: mark[0].sample)
+    found = (
+        _find(path, options.events_file)
+        if options.events_file
+        else bids.sidecar(path, "events.tsv")
+    )
+    if found is None:
+        return recording
+    notes = [
+        f"Its events are those of its {'events_file' if options.events_file else 'events.tsv'}."
+    ]
+    marks = sorted(_read_events(found, recording, options, notes), key=lambda mark: mark[0].sample)
     bad = [BadSpan(at, at + length, label) for (at, label), length in marks if marks_bad(label)]
     return replace(
         recording,
         events=[event for event, _ in marks],
         bad_spans=(*recording.bad_spans, *bad),
         files=(*recording.files, found),
+        notes=(*recording.notes, *notes),
+        _durations=dict(marks),
     )
 
 
-def _read_events(path: Path, recording: Recording, options: ReadOptions) -> list[_Mark]:
+def _find(path: Path, pattern: str) -> Path:
+    """{stem} stands for the recording's name, {stem:.7} for its start, and * for any text."""
+
+    def named(escape: Callable[[str], str]) -> str:
+        return re.sub(
+            r"\{stem(?::\.(\d+))?\}",
+            lambda m: escape(path.stem[: int(m[1]) if m[1] else None]),
+            pattern,
+        )
+
+    if (found := path.parent / named(str)).is_file():
+        return found
+    matches = sorted(glob.glob(named(glob.escape), root_dir=path.parent)) if "*" in pattern else []  # noqa: PTH207
+    if not matches:
+        raise UserError(f"the events file {found} does not exist")
+    if len(matches) > 1:
+        raise UserError(f"the events file {found} could be any of {list_some(matches)}")
+    return path.parent / matches[0]
+
+
+def _read_events(
+    path: Path, recording: Recording, options: ReadOptions, notes: list[str]
+) -> list[_Mark]:
+    if path.suffix.lower() in (".edf", ".bdf"):
+        return _read_annotations(path, recording, options, notes)
     if path.suffix.lower() not in (".fif", ".eve"):
         return list(_read_table(path, recording.sfreq, options))
     import mne
@@ -50,13 +80,34 @@ def _read_events(path: Path, recording: Recording, options: ReadOptions) -> list
     return [(Event(int(at) - recording.first_sample, str(code)), 0) for at, _, code in rows]
 
 
+def _read_annotations(
+    path: Path, recording: Recording, options: ReadOptions, notes: list[str]
+) -> list[_Mark]:
+    """Of an EDF+ file, such as a hypnogram, whose times count from its own start."""
+    found, sfreq, lag = edf.read_annotations(path, options.encoding), recording.sfreq, 0.0
+    if not len(found):
+        raise UserError(f"the events file {path} holds no annotations")
+    if recording.files[0].suffix.lower() in (".edf", ".bdf"):
+        own, other = edf.start_of(path), edf.start_of(recording.files[0])
+        lag = (own - other).total_seconds() if own and other else 0
+    if abs(lag) >= max(86_400, recording.n_times / sfreq):  # as when one date was made anonymous
+        notes.append("That file states another day, and is taken to start with the recording.")
+        lag = 0
+    elif lag:
+        notes.append(f"That file starts {lag:g} s after the recording, which is allowed for.")
+    rows = zip(found.onset, found.duration, found.description, strict=True)
+    return [
+        (Event(round((at + lag) * sfreq), str(label)), round(n * sfreq, 2)) for at, n, label in rows
+    ]
+
+
 def _read_table(path: Path, sfreq: float, options: ReadOptions) -> Iterator[_Mark]:
     lines = cells.read_lines(path, options.encoding)
     header_line, delimiter, names = _find_header(path, lines)
     rows = {
         number: dict(zip(names, cells.split(line, delimiter), strict=False))
         for number, line in lines
-        if number > header_line and not cells.is_comment(line)
+        if number > header_line and not is_comment(line)
     }
     when = next(name for name in _TIMES if name in names)
     # The header comes again where files were joined.
@@ -73,16 +124,18 @@ def _read_table(path: Path, sfreq: float, options: ReadOptions) -> Iterator[_Mar
             remedy = "if a point marks thousands there, give decimal=','"
             raise UserError(f"{path}, line {number}: {text!r} is no whole sample; {remedy}")
         label = _label(rows[number])
-        seconds = _duration(rows[number], f"{path}, line {number}") if marks_bad(label) else 0
+        seconds = _duration(rows[number], f"{path}, line {number}", is_needed=marks_bad(label))
         yield Event(sample, label), round(seconds * sfreq, 2)
 
 
-def _duration(row: dict[str, str], where: str) -> float:
+def _duration(row: dict[str, str], where: str, is_needed: bool) -> float:
     text = row.get("duration", "")
     if text in ("", "n/a"):
         return 0
     if not re.fullmatch(r"(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", text):
-        raise UserError(f"{where}: {text!r} is no duration in seconds")
+        if is_needed:
+            raise UserError(f"{where}: {text!r} is no duration in seconds")
+        return 0  # an error only if trials are cut from it
     return float(text.replace(",", "."))
 
 

@@ -1,8 +1,10 @@
-"""MATLAB files, old and v7.3: plain arrays, FieldTrip's structs, and two well-known data sets."""
+"""MATLAB files, old and v7.3: plain arrays, FieldTrip's structs, and well-known data sets."""
 
 from __future__ import annotations
 
+import struct as binary
 import warnings
+import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,27 +12,56 @@ from typing import Any
 
 import numpy as np
 
-from gpuemd.io.formats.bci_competition import from_bci_variables
+from gpuemd.io.formats.bci_competition import from_bci_variables, from_bnci_runs, is_bnci_run
+from gpuemd.io.formats.compressed import check_expansion
 from gpuemd.io.formats.options import ReadOptions
+from gpuemd.io.formats.other_files import hdf5_datasets
 from gpuemd.io.formats.variables import as_labels, choose_variable, from_variables
 from gpuemd.io.recording import Recording, from_epochs
 
 _KEIRN_CHANNELS, _KEIRN_SFREQ = ["C3", "C4", "P3", "P4", "O1", "O2", "EOG"], 250
 
+_COMPRESSED = 15  # the type of such an element in a file of version 7
+
 
 def read_matlab(path: Path, options: ReadOptions) -> Recording:
     from pymatreader import read_mat
 
+    _check_expansion(path)
     with warnings.catch_warnings(action="ignore"):  # about MATLAB classes, which are passed over
         variables = {k: v for k, v in read_mat(str(path)).items() if not k.startswith("__")}
     if {"cnt", "nfo"} <= variables.keys():
         return from_bci_variables(path, variables, options)
     if _is_keirn(variables.get("data")):
         return _keirn(path, variables["data"], options)
+    runs = _as_cells(variables.get("data"))
+    if runs and all(map(is_bnci_run, runs)) and options.variable in (None, "data", "data.X"):
+        return from_bnci_runs(path, runs, options)
     structs = {name: value for name, value in variables.items() if _is_fieldtrip(value)}
     if structs and options.variable in (None, *structs):
         return _fieldtrip(path, structs[choose_variable(path, structs, options)], options)
     return from_variables(path, dict(_flattened(variables)), options)
+
+
+def _check_expansion(path: Path) -> None:
+    """Each compressed variable states its size in its first bytes."""
+    import h5py
+
+    if h5py.is_hdf5(path):
+        with h5py.File(path) as content:
+            hdf5_datasets(path, content)
+        return
+    with path.open("rb") as file:
+        order, total = {b"IM": "<2I", b"MI": ">2I"}.get(file.read(128)[126:]), 0
+        while order and len(tag := file.read(8)) == 8:
+            (kind, size), start = binary.unpack(order, tag), file.tell()
+            if (
+                kind == _COMPRESSED
+                and len(inner := zlib.decompressobj().decompress(file.read(1024), 8)) == 8
+            ):
+                total += binary.unpack(order, inner)[1]
+            file.seek(start + size)
+    check_expansion(path, total)
 
 
 def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

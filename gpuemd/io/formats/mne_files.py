@@ -15,66 +15,134 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from gpuemd._channels import channel_key, find_channels
 from gpuemd._checks import UserError
 from gpuemd.io.details import SPLICES, details_of_raw
-from gpuemd.io.formats.edf import Header, check_edf
+from gpuemd.io.formats import bids, edf
+from gpuemd.io.formats.compressed import check_stream
+from gpuemd.io.formats.edf import Header
+from gpuemd.io.formats.options import ReadOptions
+from gpuemd.io.formats.triggers import sort_channels
 from gpuemd.io.recording import Recording, from_epochs
 from gpuemd.io.sensors import describe_sensors
 from gpuemd.io.source import BadSpan, Event, marks_bad
 
+_EDF = (".edf", ".bdf")
 
-def read_with_mne(path: Path) -> Recording:
-    headers = check_edf(path) if path.suffix.lower() in (".edf", ".bdf") else []
-    raw = _open(path)
+
+def read_with_mne(path: Path, options: ReadOptions) -> Recording:
+    check_stream(path)
+    headers, records = edf.check_edf(path) if path.suffix.lower() in _EDF else ([], None)
+    if records and options.gaps == "refuse":
+        records.refuse(path)
+    notes: list[str] = []
+    raw = _open(path, options, headers, notes)
+    notes += bids.apply_channels_file(path, raw)
     if isinstance(raw, mne.BaseEpochs):
-        return _from_epochs(path, raw)
-    kinds = raw.get_channel_types()
-    rows = [i for i, kind in enumerate(kinds) if kind != "stim"]
-    if not rows or not raw.n_times:
+        return replace(_from_epochs(path, raw), notes=tuple(notes))
+    if not raw.n_times:
         raise UserError(f"{path} holds no signal")
-    samples = _Samples(raw, headers)
+    samples, sfreq = _Samples(raw, headers), float(raw.info["sfreq"])
     _check_whole(path, raw, samples)
-    events = _annotated(raw) + _triggered(
-        raw, samples, [i for i, k in enumerate(kinds) if k == "stim"]
-    )
+    if records:
+        _close_gaps(raw, records, edf.read_annotations(path, options.encoding))
+    markers = find_channels(options.markers or (), raw.ch_names, path)
+    rows, triggered, ignored = sort_channels(path, raw, samples.read, headers, markers, options)
+    if not rows:
+        raise UserError(f"{path} holds no signal")
+    annotated = _annotated(raw)
+    events = [event for event, _ in annotated] + triggered
 
     companions = [Path(name) for name in raw.filenames if name and not path.samefile(name)]
-    splices = {s for s, label in events if label in SPLICES and 0 < s < raw.n_times}
+    breaks = {s for s, label in events if label in SPLICES or label.startswith("New Segment/")}
+    if records and options.gaps == "split":
+        breaks |= {round(i * records.seconds * sfreq) for i in records.after_gaps.tolist()}
     return Recording(
-        sfreq=float(raw.info["sfreq"]),
+        sfreq=sfreq,
         channels=[raw.ch_names[i] for i in rows],
         events=sorted(dict.fromkeys(events), key=lambda event: event.sample),
         n_times=int(raw.n_times),
         files=(path, *companions),
-        breaks=tuple(sorted(splices)),
+        breaks=tuple(sorted(s for s in breaks if 0 < s < raw.n_times)),
         first_sample=int(raw.first_samp),
         bad_spans=_bad_spans(raw),
+        ignored=ignored,
+        notes=tuple(notes),
+        _durations=dict(annotated),
         _load=partial(_load, samples, rows),
         _details=details_of_raw(raw, {header.label: header.texts for header in headers}),
         **_about_channels(raw.info, rows),
     )
 
 
-def _open(path: Path) -> Any:
+def _open(path: Path, options: ReadOptions, headers: list[Header], notes: list[str]) -> Any:
+    suffix = path.suffix.lower()
     if path.name.lower().endswith((".fif", ".fif.gz")):
         if mne.what(path) == "epochs":
             return mne.read_epochs(path, verbose="error")
         return mne.io.read_raw_fif(path, verbose="error")
-    if path.suffix.lower() == ".vhdr" != path.suffix:
+    if suffix == ".vhdr" != path.suffix:
         raise UserError(f"{path}: MNE reads BrainVision headers only as .vhdr; rename it")
-    if path.suffix.lower() not in (".edf", ".bdf"):
-        try:
-            return mne.io.read_raw(path, verbose="error")
-        except TypeError as error:
-            if "number of trials" not in str(error):
-                raise
-            return mne.read_epochs_eeglab(path, verbose="error")
+    if suffix in _EDF:
+        return _open_edf(path, options, headers, notes)
+    if suffix == ".raw":
+        return mne.io.read_raw_egi(path, verbose="error")
+    if suffix == ".cnt" and _is_neuroscan(path):
+        return _open_neuroscan(path, notes)
     try:
         return mne.io.read_raw(path, verbose="error")
-    except Exception as error:
-        if not isinstance(error.__cause__, UnicodeDecodeError):
+    except TypeError as error:
+        if "number of trials" not in str(error):
             raise
-        return mne.io.read_raw(path, encoding="latin1", verbose="error")
+        return mne.read_epochs_eeglab(path, verbose="error")
+
+
+def _open_edf(path: Path, options: ReadOptions, headers: list[Header], notes: list[str]) -> Any:
+    # MNE takes a channel of one of these names for a trigger, and reads it as whole numbers.
+    named = [h.label for h in headers if h.label.lower() in ("status", "trigger")]
+    triggers = [n for n in named if channel_key(n) not in map(channel_key, options.wanted())]
+    stim = "auto" if triggers == named else triggers or False
+    read = partial(mne.io.read_raw, path, stim_channel=stim, verbose="error")
+    try:
+        return read(encoding=options.encoding or "utf8")
+    except Exception as error:
+        if not edf.is_of_encoding(error):
+            raise
+        if options.encoding:
+            raise UserError(
+                f"{path}: its annotations are not in the encoding {options.encoding}"
+            ) from None
+    notes.append(
+        "Its annotations are not UTF-8, and were read as Latin-1. encoding overrides this."
+    )
+    return read(encoding="latin1")
+
+
+def _is_neuroscan(path: Path) -> bool:
+    """ANT Neuro's files have the same ending."""
+    with path.open("rb") as file:
+        return file.read(4) not in (b"RIFF", b"RF64")
+
+
+def _open_neuroscan(path: Path, notes: list[str]) -> Any:
+    try:
+        return mne.io.read_raw_cnt(path, verbose="error")
+    except (RuntimeError, ValueError):
+        raw = mne.io.read_raw_cnt(path, data_format="int16", verbose="error")
+    # Numbers of 32 bits, read as 16, make every other row the nearly constant upper half.
+    start = raw.get_data(stop=min(1000, raw.n_times), verbose="error")
+    n_bits = 32 if np.median(np.mean(np.diff(start[1::2]) == 0, axis=-1)) > 0.8 else 16
+    if n_bits == 32:
+        raw = mne.io.read_raw_cnt(path, data_format="int32", verbose="error")
+    notes.append(f"Its header does not say how wide a sample is. Its values fit {n_bits} bits.")
+    return raw
+
+
+def _close_gaps(raw: Any, records: edf.Records, found: Any) -> None:
+    """Move the annotations, which follow the file's clock, to the samples that they belong to."""
+    starts, stops = map(records.without_gaps, (found.onset, found.onset + found.duration))
+    moved = mne.Annotations(starts, stops - starts, found.description)
+    raw.set_annotations(moved, emit_warning=False, verbose="error")
 
 
 class _Samples:
@@ -178,22 +246,9 @@ def _bad_spans(raw: Any) -> tuple[BadSpan, ...]:
     return tuple(span for span in spans if marks_bad(span.label) and span.label != "BAD boundary")
 
 
-def _annotated(raw: Any) -> list[Event]:
-    notes = raw.annotations
-    samples = np.round((notes.onset - raw.first_time) * raw.info["sfreq"])
-    return [Event(int(s), str(text)) for s, text in zip(samples, notes.description, strict=True)]
-
-
-def _triggered(raw: Any, samples: _Samples, stim_rows: list[int]) -> list[Event]:
-    """An event wherever a trigger channel changes to a code other than zero."""
-    names = [raw.ch_names[i] for i in stim_rows]
-    # Neuromag systems store each line of the trigger, and all of them combined.
-    combined = [name for name in names if name in ("STI101", "STI 014")]
-    events = []
-    for name in combined[:1] or names:
-        codes = np.round(samples.read([raw.ch_names.index(name)])[0]).astype(np.int64)
-        if Path(raw.filenames[0]).suffix.lower() == ".bdf":
-            codes &= 0xFFFF  # BioSemi keeps the amplifier's state in the upper bits
-        onsets = np.flatnonzero((np.diff(codes, prepend=0) != 0) & (codes != 0))
-        events += [Event(int(sample), str(codes[sample])) for sample in onsets]
-    return events
+def _annotated(raw: Any) -> list[tuple[Event, float]]:
+    """Each with its duration in samples."""
+    notes, sfreq = raw.annotations, raw.info["sfreq"]
+    samples = np.round((notes.onset - raw.first_time) * sfreq)
+    rows = zip(samples, notes.description, notes.duration * sfreq, strict=True)
+    return [(Event(int(s), str(text)), round(float(length), 2)) for s, text, length in rows]

@@ -1,14 +1,23 @@
-"""Finds the table in a text file: its header and its rows, among titles, comments and units."""
+"""Finds the table in a text, among titles, comments and units, and has pandas parse its rows."""
 
 from __future__ import annotations
 
+import itertools
 import re
+import warnings
 from collections import Counter
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from gpuemd._checks import UserError
-from gpuemd.io.formats import cells
+from gpuemd.io.formats import cells, lines
+from gpuemd.io.formats.columns import MISSING, Column, Rows
 from gpuemd.io.formats.options import ReadOptions
 
 Row = list[str]
@@ -17,27 +26,167 @@ _RATE = re.compile(
     r"\b(?:sampl\w*[ _]*(?:rate|freq\w*)|sfreq|srate|fs)\b[^\d\n]{0,12}(\d+(?:[.,]\d+)?) *(k?)",
     re.I,
 )
+_UNIT = re.compile(r"[(\[].*[)\]]|[nuµμm]?(s|sec|V|Volts?|A|g)|seconds|min|h|Hz|%|°C|-", re.I)
+
+# The layout is found from so many lines at the start.
+_SAMPLED_LINES = 1000
+
+# Before pandas 3.1 the default parser is exact for up to 15 digits, and the other is much slower.
+_MOST_BYTES_PARSED_EXACTLY = 50_000_000
 
 
-class TextTable(NamedTuple):
-    preamble: str  # the lines above the rows
-    header: Row | None
-    lines: list[int]  # the number of each row's line
-    rows: list[Row]  # all of one width
+@dataclass
+class Table:
+    path: Path
+    columns: list[Column]
+    preamble: str = ""  # the lines above the rows
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
 
     def stated_rate(self) -> float | None:
         found = _RATE.search(self.preamble)
         return float(found[1].replace(",", ".")) * (1000 if found[2] else 1) if found else None
 
-    def transposed(self) -> TextTable:
-        rows = [list(row) for row in zip(*self.rows, strict=True)]
-        header = None if cells.is_number(rows[0][0]) else rows.pop(0)
-        return TextTable(self.preamble, header, self.lines[:1] * len(rows), rows)
+    def keep_rows(self, which: slice | np.ndarray) -> None:
+        rows = self.columns[0].rows
+        rows = rows._replace(numbers=rows.numbers[which])
+        for i, column in enumerate(
+            self.columns
+        ):  # one at a time, so that the table is not held twice
+            self.columns[i] = Column(column.name, column.values[which], rows, column.unit)
 
 
-def find_table(path: Path, options: ReadOptions) -> TextTable:
-    lines = cells.read_lines(path, options.encoding)
-    body = {n: line for n, line in lines if not cells.is_comment(line)}
+class _Head(NamedTuple):
+    """What the first lines show."""
+
+    delimiter: str | None
+    decimal: str
+    start: int  # the number of the first row's line
+    above: list[str]
+    header: Row | None
+    units: Row
+    numeric: list[bool]  # for each column of a usual row
+    widest: int
+
+
+def parse_table(
+    path: Path, opened: Callable[[], AbstractContextManager[IO[bytes]]], options: ReadOptions
+) -> Table:
+    """`opened` gives the content, each time from its start."""
+    try:
+        with opened() as file:
+            return _parse(path, lines.as_text(file, options.encoding), options)
+    except UnicodeDecodeError:
+        if options.encoding:
+            raise
+    with opened() as file:
+        table = _parse(path, lines.as_text(file, None, may_guess=True), options)
+    table.notes.append("It is not UTF-8, and was read as Windows-1252. encoding overrides this.")
+    return table
+
+
+def _parse(path: Path, text: IO[str], options: ReadOptions) -> Table:
+    sample = list(itertools.islice(lines.records(iter(text.readline, "")), _SAMPLED_LINES))
+    head = _find_head(path, sample, options)
+    text.seek(0)
+    for _ in range(head.start - 1):
+        text.readline()
+    body = lines.Body(text, [line for line in head.above if not lines.is_comment(line)])
+    frame = _read_rows(path, body, head)
+    width = max(len(head.numeric), len(head.header or ()))
+    rows = Rows(path, _line_numbers(path, frame, head, body.has_quotes), head.decimal)
+    names, units = ([*(row or ()), *[""] * len(frame.columns)] for row in (head.header, head.units))
+    table = Table(path, [], "\n".join(head.above))
+    for i in range(len(frame.columns)):
+        table.columns.append(Column.of(" ".join(names[i].split()), frame.pop(i), rows, units[i]))
+
+    is_filled = table.columns[0].is_filled()
+    for column in table.columns[1:] if not is_filled.all() else ():
+        is_filled |= column.is_filled()
+    for column in table.columns[width:]:
+        for i in np.flatnonzero(column.is_filled())[:1]:
+            raise UserError(f"{rows.place(i)}, has more cells than the {width} of the other rows")
+    del table.columns[width:]
+    if _is_cut_short(body.last_line, head) and np.count_nonzero(is_filled) > 1:
+        last = np.flatnonzero(is_filled)[-1]
+        is_filled[last] = False
+        table.notes.append(
+            f"The last row, in line {rows.numbers[last]}, was cut short and is dropped."
+        )
+    if body.repeats_header:
+        table.notes.append("The header comes again among the rows, as if files had been joined.")
+    if not is_filled.all():
+        table.keep_rows(is_filled)
+    while len(table.columns) > 1 and not (
+        table.columns[-1].name or table.columns[-1].is_filled().any()
+    ):
+        table.columns.pop()  # after a delimiter at the end of each line
+    return table
+
+
+def _read_rows(path: Path, body: lines.Body, head: _Head) -> pd.DataFrame:
+    spellings = {case(word) for word in MISSING for case in (str.lower, str.upper, str.title)}
+    is_small = path.stat().st_size <= _MOST_BYTES_PARSED_EXACTLY
+    is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    precision = {"float_precision": "round_trip"} if is_old and is_small else {}
+    try:
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            return pd.read_csv(
+                body,
+                sep=head.delimiter or r"\s+",
+                names=range(head.widest + 1),  # the one more shows a row that is too long
+                decimal=head.decimal,
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                keep_default_na=False,
+                na_values=[*spellings, "NaN"],
+                **precision,
+            )
+    except pd.errors.ParserError as error:
+        if found := re.search(r"in line (\d+), saw (\d+)", str(error)):
+            where, width = head.start + int(found[1]) - 1, len(head.numeric)
+            raise UserError(
+                f"{path}, line {where}, has {found[2]} cells where the others have {width}"
+            ) from None
+        if found := re.search(r"inside string starting at row (\d+)", str(error)):
+            raise UserError(
+                f"{path}, line {head.start + int(found[1])}: a quotation is never closed"
+            ) from None
+        raise
+
+
+def _line_numbers(path: Path, frame: pd.DataFrame, head: _Head, has_quotes: bool) -> np.ndarray:
+    n_breaks = np.zeros(len(frame), np.int32)
+    for _, column in frame.select_dtypes(exclude=["number", "bool"]).items() if has_quotes else ():
+        texts = column.dropna().astype(str)
+        n_breaks[texts.index] += texts.str.count("\n").to_numpy(np.int32)
+        for i, text in texts[texts.str.contains("\n")].items():
+            # Two stray quotation marks would otherwise swallow the rows between them.
+            if any(
+                _is_data(cells.split(part.replace('"', ""), head.delimiter), head.numeric)
+                for part in text.split("\n")[1:]
+            ):
+                raise UserError(
+                    f"{path}, line {head.start + i}: a quotation runs over rows of numbers"
+                )
+    return (
+        head.start
+        + np.arange(len(frame), dtype=np.int32)
+        + np.cumsum(n_breaks, dtype=np.int32)
+        - n_breaks
+    )
+
+
+def _is_cut_short(line: str, head: _Head) -> bool:
+    """Whether it lacks cells that other rows have numbers in."""
+    return '"' not in line and any(head.numeric[len(cells.split(line, head.delimiter)) :])
+
+
+def _find_head(path: Path, sample: list[lines.Line], options: ReadOptions) -> _Head:
+    body = {n: line for n, line in sample if not lines.is_comment(line)}
     if not body:
         raise UserError(f"{path} holds no rows")
     delimiter = cells.find_delimiter(list(body.values()))
@@ -49,14 +198,32 @@ def find_table(path: Path, options: ReadOptions) -> TextTable:
     start = next((n for n, row in rows.items() if _is_data(row, numeric)), None)
     if start is None:
         raise UserError(f"{path} holds no rows of numbers")
-    above = [line for n, line in lines if n < start]
-    header = _find_header(above, delimiter, len(numeric))
+    # A row that has a time and no values, as an event's has, is a row all the same.
+    for n in reversed([n for n in rows if n < start]):
+        if (
+            len(rows[n]) < max(3, len(numeric))
+            or not re.match(r"\d+[-/.:]\d+[-/.:]\d", rows[n][0])
+            or any(rows[n][1:-1])
+        ):
+            break
+        start = n
+    above = [line for n, line in sample if n < start]
+    header, units = _find_header(above, delimiter, len(numeric))
     if header is None and _counts_columns(rows[start], rows[max(rows)]):
-        header = rows.pop(start)
-    # The header comes again where files were joined.
-    rows = {n: row for n, row in rows.items() if n >= start and row != header}
-    fitted = [_fitted(row, numeric, f"{path}, line {n},") for n, row in rows.items()]
-    return TextTable("\n".join(above), header, list(rows), fitted)
+        header, start = rows[start], start + 1
+    data = [row for n, row in rows.items() if n >= start]
+    some = [cell for row in data[:: len(data) // 200 + 1] for cell in row[:1000]]
+    decimal = options.decimal or cells.decimal_mark(some, path)
+    return _Head(
+        delimiter,
+        decimal,
+        start,
+        above,
+        header,
+        units,
+        numeric,
+        max(map(len, [*data, header or []])),
+    )
 
 
 def _is_one_column(path: Path, lines: list[str], options: ReadOptions) -> bool:
@@ -86,23 +253,33 @@ def _is_data(row: Row, numeric: list[bool]) -> bool:
     return 2 * n_numbers > sum(numeric) or (is_full and 0 < n_numbers == n_filled)
 
 
-def _find_header(above: list[str], delimiter: str | None, width: int) -> Row | None:
-    """The last line with a name for each column. A title has too few, and units repeat."""
+def _find_header(above: list[str], delimiter: str | None, width: int) -> tuple[Row | None, Row]:
+    """The last line with a name for each column, and any line of units below it."""
     distinct = repeating = None
+    units: Row = []
     for line in above:
-        if (width == 1 and cells.is_comment(line)) or _RATE.search(line):
+        is_comment = lines.is_comment(line)
+        if (width == 1 and is_comment) or _RATE.search(line) or re.search(r'\{"|title:', line):
             continue
         row = cells.split(line.lstrip("%#/ "), delimiter if width > 1 else "\t")
         names = [name for name in row if name]
-        # A header may lack a last, empty cell; a comment that does is more likely prose.
-        is_wide = len(row) >= width - (not cells.is_comment(line)) and not any(row[width:])
-        if not is_wide or 2 * len(names) <= width - (not row[0]):
+        if (distinct or repeating) and names and all(map(_UNIT.fullmatch, names)):
+            units = row
+            continue
+        # Rows may lack their last, empty cells, and a header its last name. A comment must fit
+        # exactly, since it is more likely prose.
+        while len(row) > width and not row[-1]:
+            row.pop()
+        spare = 0 if is_comment or delimiter is None else 1
+        if not width - (not is_comment) <= len(row) <= width + 3 * spare or 2 * len(
+            names
+        ) <= width - (not row[0]):
             continue
         if len(set(names)) > 0.8 * len(names):
-            distinct = [*row, ""][:width]
+            distinct, units = row, []
         else:
-            repeating = [*row, ""][:width]
-    return distinct or repeating
+            repeating = row
+    return distinct or repeating, units
 
 
 def _counts_columns(first: Row, last: Row) -> bool:
@@ -111,13 +288,3 @@ def _counts_columns(first: Row, last: Row) -> bool:
     counts = [[str(i + base) for i in range(len(names))] for base in (0, 1)]
     has_decimals = not all(cell.lstrip("-").isdigit() for cell in last)
     return len(names) > 1 and names in counts and has_decimals
-
-
-def _fitted(row: Row, numeric: list[bool], place: str) -> Row:
-    """At the table's width, by adding or dropping nothing but empty cells at its end."""
-    width = len(numeric)
-    if any(row[width:]) or any(numeric[len(row) :]):
-        raise UserError(
-            f"{place} has {len(row)} cells where the others have {width}; is the file cut short?"
-        )
-    return (row + [""] * width)[:width]

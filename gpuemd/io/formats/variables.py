@@ -2,17 +2,33 @@
 
 from __future__ import annotations
 
+import zipfile
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from gpuemd._checks import UserError, list_some, suggest
+from gpuemd.io.formats.compressed import check_archive
 from gpuemd.io.formats.options import ReadOptions
 from gpuemd.io.recording import Recording, from_array, from_epochs
 
-_RATES = ("sfreq", "fs", "srate", "fsample", "sampling_rate", "samplingrate", "sample_rate")
+_RATES = (
+    "sfreq",
+    "fs",
+    "srate",
+    "fsample",
+    "sampling_rate",
+    "samplingrate",
+    "sample_rate",
+    "samplerate",
+    "sampling_frequency",
+    "samplingfrequency",
+    "sampling_freq",
+    "sr",
+)
 _CHANNELS = ("channels", "ch_names", "channel_names", "label", "labels", "clab")
 _LABELS = ("y", "labels", "label", "classes")
 _NOT_SIGNALS = ("t", "time", "times", "events", *_RATES, *_CHANNELS, *_LABELS)
@@ -23,6 +39,8 @@ def read_numpy(path: Path, options: ReadOptions) -> Recording:
         if path.suffix.lower() == ".npy":
             variables = {options.variable or "data": np.load(path, "r", allow_pickle=False)}
         else:
+            if zipfile.is_zipfile(path):
+                check_archive(path)
             with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 variables = dict(archive)
     except ValueError as error:
@@ -34,28 +52,86 @@ def read_numpy(path: Path, options: ReadOptions) -> Recording:
 
 
 def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOptions) -> Recording:
-    arrays = {
-        name: value
-        for name, value in variables.items()
-        if isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and value.size > 1
-        if name == options.variable or _key(name) not in _NOT_SIGNALS
-    }
-    chosen = choose_variable(path, arrays, options)
-    data = _time_last(path, arrays[chosen], options.time_axis)
+    arrays = {n: v for n, v in variables.items() if isinstance(v, np.ndarray) and v.size > 1}
+    complex_ones = [name for name, value in arrays.items() if value.dtype.kind == "c"]
+    real = {name: value for name, value in arrays.items() if value.dtype.kind in "iuf"}
+    candidates = real if options.variable in real else _signals_among(real)
+    if options.variable in complex_ones or (complex_ones and not candidates):
+        raise UserError(
+            f"{path}: {options.variable or complex_ones[0]} is complex, and a recording is real. "
+            "Save its real and imaginary parts as two channels, or load it and call gpuemd.bemd"
+        )
+    chosen = choose_variable(path, candidates, options)
     others = {_key(name): value for name, value in variables.items() if name != chosen}
+    used = set[str]()
 
     def listed(names: tuple[str, ...], length: int, kinds: str) -> list[str] | None:
-        found = (np.ravel(others[name]) for name in names if name in others)
-        return next(
-            (as_labels(f) for f in found if len(f) == length and f.dtype.kind in kinds), None
-        )
+        for name in (name for name in names if name in others):
+            if len(found := np.ravel(others[name])) == length and found.dtype.kind in kinds:
+                used.add(name)
+                return as_labels(found)
+        return None
 
+    counts = [np.size(others[n]) for n in _LABELS if n in others and _are_classes(n, others[n])]
+    data, notes = _in_order(path, real[chosen], options.time_axis, next(iter(counts), 0))
     stated = next((float(np.ravel(others[name])[0]) for name in _RATES if name in others), None)
     sfreq, n_channels = options.rate(path, stated), data.shape[-2]
     channels = listed(_CHANNELS, n_channels, "USO") or [f"ch{i + 1}" for i in range(n_channels)]
     if data.ndim == 2:
-        return from_array(path, data, sfreq, channels, [])
-    return from_epochs(path, list(data), sfreq, channels, listed(_LABELS, len(data), "USOiuf"))
+        recording = from_array(path, data, sfreq, channels, [])
+    else:
+        recording = from_epochs(
+            path, list(data), sfreq, channels, listed(_LABELS, len(data), "USOiuf")
+        )
+    ignored = {
+        name: "another variable, which variable can name"
+        for name in arrays
+        if name != chosen and _key(name) not in used
+    }
+    notes = [f"Its signal is the variable {chosen}."] * bool(ignored) + notes
+    is_y = _key(chosen) == "y" and not options.variable
+    return replace(recording, ignored=ignored, notes=tuple(notes), _revision=int(is_y))
+
+
+def _signals_among(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Without the rates, times and labels that lie beside a signal."""
+    found = {name: value for name, value in arrays.items() if _key(name) not in _NOT_SIGNALS}
+    # Beside an array of several axes, y holds its labels or its targets.
+    if all(value.ndim == 1 for value in found.values()):
+        named_y = {name: value for name, value in arrays.items() if _key(name) == "y"}
+        found |= {name: y for name, y in named_y.items() if not (found and _are_codes(y))}
+    return {name: value for name, value in found.items() if not _is_ramp(value)} or found
+
+
+def _are_codes(values: np.ndarray) -> bool:
+    return bool(np.all(values == np.round(values))) and len(np.unique(values)) < 20
+
+
+def _are_classes(name: str, values: Any) -> bool:
+    """Texts that are called labels may name the channels, and classes may list each class once."""
+    return name == "y" or (name != "classes" and np.asarray(values).dtype.kind in "iuf")
+
+
+def _is_ramp(values: np.ndarray) -> bool:
+    steps = np.diff(values.astype(float)) if values.ndim == 1 and len(values) > 3 else np.zeros(1)
+    return bool(steps[0] > 0 and np.allclose(steps, steps.mean(), rtol=0.05, atol=0))
+
+
+def _in_order(
+    path: Path, data: np.ndarray, time_axis: int | None, n_labels: int
+) -> tuple[np.ndarray, list[str]]:
+    """As ([trial,] channel, time), and notes. The axis that has a place for each label is trial."""
+    fitting = [i for i, n in enumerate(data.shape) if n == n_labels and data.ndim == 3]
+    fitting = [i for i in fitting if time_axis is None or i != time_axis % 3]
+    if len(fitting) == 1:
+        short, long = sorted({0, 1, 2} - {*fitting}, key=lambda i: data.shape[i])
+        if time_axis is not None or data.shape[long] >= 4 * data.shape[short]:
+            time = long if time_axis is None else time_axis % 3
+            order = [*fitting, 3 - time - fitting[0], time]
+            names = ", ".join(("trial", "channel", "time")[i] for i in np.argsort(order))
+            note = f"By the count of its labels, its axes are ({names}). time_axis overrides this."
+            return data.transpose(order), [note] * (order != [0, 1, 2])
+    return _time_last(path, data, time_axis), []
 
 
 def choose_variable(path: Path, candidates: Mapping[str, Any], options: ReadOptions) -> str:

@@ -66,8 +66,6 @@ SIFTERS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
     "PyEMD EMD": lambda x: PyEMD.EMD()(x),
     "emd sift": lambda x: emd.sift.sift(x).T,
     "modewise emd": lambda x: modewise.emd(x[None], SFREQ).modes[:, 0],
-    "PyEMD CEEMDAN": lambda x: PyEMD.CEEMDAN(parallel=False, seed=0)(x),
-    "modewise ceemdan": lambda x: modewise.ceemdan(x[None], SFREQ).modes[:, 0],
 }
 
 

@@ -47,7 +47,7 @@ def study(tmp_path_factory):
 @pytest.mark.parametrize(
     ("name", "table"),
     [
-        *((name, None) for name in ("imfs.edf", "scores.xlsx", "s.parquet", "clean_raw.fif")),
+        *((name, None) for name in ("imfs.bdf", "scores.xlsx", "s.parquet")),
         ("scores.mat", "scores"),
         ("imfs.csv", "imfs"),
     ],

@@ -90,3 +90,18 @@ def test_a_file_that_expands_past_the_limit_is_refused(tmp_path, name):
         path.write_bytes(gzip.compress(b"0\n" * 500_000) * 105)
     with pytest.raises(ValueError, match="expands to more than 100 MB"):
         gpuemd.read(path, 100)
+
+
+@pytest.mark.parametrize("cell", ["", "n/a", "#DIV/0!", "about 3"])
+def test_a_faulty_first_row_is_not_taken_for_the_header(tmp_path, cell):
+    rows = [f"2024-01-{i + 1:02},{np.sin(i) if i else cell}" for i in range(30)]
+    (tmp_path / "a.csv").write_text("\n".join(["date,level", *rows]))
+    with pytest.raises(ValueError, match="line 2, column 'level'"):
+        gpuemd.read(tmp_path / "a.csv")
+
+
+def test_a_column_with_odd_numbers_is_not_dropped_as_text(tmp_path):
+    rows = [f"{i / 100},{np.sin(i)},{f'({i})' if i % 3 else i}" for i in range(30)]
+    (tmp_path / "a.csv").write_text("\n".join(["time,C3,gain", *rows]))
+    with pytest.raises(ValueError, match="column 'gain'"):
+        gpuemd.read(tmp_path / "a.csv")

@@ -89,6 +89,11 @@ class Column:
         return 2 * sum(map(cells.is_number, texts)) > len(texts) and not self.holds_dates
 
     @property
+    def has_numbers(self) -> bool:
+        """Among its texts, more than a stray few."""
+        return 5 * sum(map(cells.is_number, self._some_texts)) > len(self._some_texts)
+
+    @property
     def is_in_per_cent(self) -> bool:
         return any(text.endswith("%") for text in self._some_texts)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gpuemd._checks import UserError, list_some
 from gpuemd.io.formats import bids, cells, edf
-from gpuemd.io.formats.lines import is_comment
+from gpuemd.io.formats.lines import as_text, is_comment
 from gpuemd.io.formats.options import ReadOptions
 from gpuemd.io.recording import Recording
 from gpuemd.io.source import BadSpan, Event, marks_bad
@@ -36,6 +36,8 @@ def with_events_file(recording: Recording, options: ReadOptions) -> Recording:
         f"Its events are those of its {'events_file' if options.events_file else 'events.tsv'}."
     ]
     marks = sorted(_read_events(found, recording, options, notes), key=lambda mark: mark[0].sample)
+    if found.suffix.lower() not in (".fif", ".edf", ".bdf") and not options.encoding:
+        notes += _about_encoding(found)
     bad = [BadSpan(at, at + length, label) for (at, label), length in marks if marks_bad(label)]
     return replace(
         recording,
@@ -45,6 +47,15 @@ def with_events_file(recording: Recording, options: ReadOptions) -> Recording:
         notes=(*recording.notes, *notes),
         _durations=dict(marks),
     )
+
+
+def _about_encoding(path: Path) -> list[str]:
+    try:
+        with path.open("rb") as file:
+            as_text(file, None).read()
+    except UnicodeDecodeError:
+        return ["That file is not UTF-8, and was read as Windows-1252. encoding overrides this."]
+    return []
 
 
 def _find(path: Path, pattern: str) -> Path:

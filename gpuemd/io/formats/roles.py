@@ -82,7 +82,14 @@ def _judge(column: Column, is_first: bool) -> Role:
             or column.share_unmarked > 0.5
             or (re.search(CLASS_NAME, words) and column.share_of_changes < 0.5)
         )
-        return Role("marker") if is_marker else Role("other", "text")
+        if is_marker:
+            return Role("marker")
+        # As a signal, its first cell that is no number is named in an error.
+        return (
+            SIGNAL
+            if column.has_numbers and column.share_of_changes > 0.5
+            else Role("other", "text")
+        )
     if is_named(_TIME) or (is_named(_SHORT_TIME) and column.course):
         return Role("clock", is_sure=True)
     if is_named(_MARKER):

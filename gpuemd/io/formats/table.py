@@ -198,13 +198,10 @@ def _find_head(path: Path, sample: list[lines.Line], options: ReadOptions) -> _H
     start = next((n for n, row in rows.items() if _is_data(row, numeric)), None)
     if start is None:
         raise UserError(f"{path} holds no rows of numbers")
-    # A row that has a time and no values, as an event's has, is a row all the same.
+    # A row with a date and no numbers is an event's or a faulty one, and not a header.
     for n in reversed([n for n in rows if n < start]):
-        if (
-            len(rows[n]) < max(3, len(numeric))
-            or not re.match(r"\d+[-/.:]\d+[-/.:]\d", rows[n][0])
-            or any(rows[n][1:-1])
-        ):
+        is_dated = all(re.match(r"\d+[-/.:]\d+[-/.:]\d", rows[i][0]) for i in (n, start))
+        if len(rows[n]) < max(2, len(numeric)) or not is_dated:
             break
         start = n
     above = [line for n, line in sample if n < start]

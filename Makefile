@@ -9,16 +9,19 @@ PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist wor
 # The tests start hundreds of Pythons, and without bytecode files each would compile gpuemd anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick bench gpu-check lint clean
+.PHONY: demo test test-all quick docs bench gpu-check lint clean
 
 demo: $(VENV)/built
 	$(BIN)/gpuemd demo
 
-test: $(VENV)/dev
+test quick: $(VENV)/dev
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-all: $(VENV)/dev
 	$(PYTEST) $(ARGS)
 
-quick: $(VENV)/dev
-	$(PYTEST) -m "not slow" $(ARGS)
+docs: $(VENV)/docs
+	$(BIN)/mkdocs build --strict
 
 gpu-check:
 	$(PYTHON) -m benchmarks.gpu_check
@@ -50,3 +53,7 @@ $(VENV)/dev: $(SOURCES) | $(BIN)/pip
 $(VENV)/bench: $(SOURCES) | $(BIN)/pip
 	$(BIN)/pip install --editable '.[bench,dev]'
 	@touch $@ $(VENV)/dev $(VENV)/built
+
+$(VENV)/docs: pyproject.toml $(VENV)/built
+	$(BIN)/pip install 'mkdocs>=1.6,<2' 'mkdocstrings[python]>=0.29'
+	@touch $@

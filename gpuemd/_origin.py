@@ -11,7 +11,7 @@ import numpy as np
 from gpuemd._checks import check_number
 
 # By MNE's code of the unit.
-_UNITS = {107: "V", 112: "T", 201: "T/m", 6: "M", 110: "S", 114: "°C", 211: "V/m²"}
+UNITS = {107: "V", 112: "T", 201: "T/m", 6: "M", 110: "S", 114: "°C", 211: "V/m²"}
 
 _SECONDS_IN = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "milliseconds": 1e-3}
 
@@ -52,7 +52,7 @@ class Origin:
         if len(unit_codes):
             coords["unit"] = (
                 "channel",
-                np.array([_UNITS.get(unit_codes[i], "") for i in rows], object),
+                np.array([UNITS.get(unit_codes[i], "") for i in rows], object),
             )
         if labels is None:
             return cls(("channel",), coords, float(sfreq), times, source)

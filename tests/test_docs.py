@@ -8,6 +8,7 @@ import sys
 from importlib import import_module
 from types import SimpleNamespace
 
+import matplotlib.pyplot as plt
 import pytest
 
 import gpuemd
@@ -47,6 +48,7 @@ def test_page(page, after_demo, monkeypatch):
                 "^#+ (.*)", (page.parent / (target or page.name)).read_text(), re.M
             )
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    plt.close("all")
 
 
 def test_the_examples_in_docstrings_run():

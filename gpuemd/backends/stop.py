@@ -55,10 +55,22 @@ class Rilling:
 
 @dataclass(frozen=True)
 class SNumber:
-    """Sift until the counts of extrema and zero crossings have settled.
+    """Sift until the counts of extrema and of zero crossings no longer change.
 
-    The counts must differ by at most one, and stay as they are over ``n`` sifts in a row.
-    With several channels, one projection that settles is enough: all of them rarely do.
+    The two counts must differ by at most one. With several channels, one projection that meets the
+    rule is enough, since all of them rarely do.
+
+    Parameters
+    ----------
+    n : int
+        For how many sifts in a row the counts must stay as they are.
+
+    Examples
+    --------
+    >>> import numpy as np, gpuemd
+    >>> x = np.random.default_rng(0).standard_normal(500)
+    >>> bool(gpuemd.emd(x, stop=gpuemd.SNumber(4)).converged)
+    True
     """
 
     n: int = 4
@@ -69,7 +81,23 @@ class SNumber:
 
 @dataclass(frozen=True)
 class FixedSifts:
-    """Sift ``n`` times. The fastest rule, and the usual one for ensembles."""
+    """Sift each IMF the same number of times.
+
+    This is the usual rule for ensembles. It is the only one with which pieces of a long recording
+    join exactly.
+
+    Parameters
+    ----------
+    n : int
+        The number of sifts.
+
+    Examples
+    --------
+    >>> import numpy as np, gpuemd
+    >>> x = np.random.default_rng(0).standard_normal(500)
+    >>> int(gpuemd.emd(x, stop=gpuemd.FixedSifts(10), max_imfs=3).n_sifts)
+    30
+    """
 
     n: int = 10
 

@@ -28,7 +28,9 @@ for command in (
 
 
 @app.callback(invoke_without_command=True)
-def _options(version: Annotated[bool, typer.Option("--version")] = False) -> None:
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
+) -> None:
     """Empirical mode decomposition in batch, for EEG."""
     if version:
         print(f"gpuemd {gpuemd.__version__}")

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import box, progress
+from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
@@ -27,14 +29,28 @@ def complain(text: str) -> None:
 
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """The first column is aligned left and the others right. No cell is ever cut short."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for i, name in enumerate(header):
-        table.add_column(plain(name), justify="right" if i else "left")
-    for row in rows:
-        table.add_row(*map(plain, row))
-    say(f"\n{title}")
-    _console(width=10_000).print(table)
+    """No cell is ever cut short. Columns that do not fit go into another table below."""
+    lines = [list(map(plain, row)) for row in (header, *rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+    blocks, room = [[0]], _console().width
+    for i in range(1, len(widths)):
+        if len(blocks[-1]) > 1 and sum(widths[j] + 3 for j in blocks[-1]) + widths[i] > room:
+            blocks.append([0])
+        blocks[-1].append(i)
+    for block in blocks:
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for i in block:
+            table.add_column(lines[0][i], justify="right" if i else "left")
+        for line in lines[1:]:
+            table.add_row(*(line[i] for i in block))
+        say(f"\n{title}" if block is blocks[0] else "")
+        _console(width=10_000).print(table)
+
+
+def greet(text: str) -> None:
+    """Show a person at a terminal that the command has started, before the libraries load."""
+    if sys.stderr.isatty():
+        complain(text)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from gpuemd._checks import format_bytes, format_duration
+from gpuemd._checks import counted, format_bytes, format_duration
 from gpuemd.cli.console import complain, say, show_table
 from gpuemd.cli.results import fail_if_any
 from gpuemd.study import estimate
@@ -26,7 +26,7 @@ def show_dry_run(study: Path | Study, data: Path, out: Path, machines: Machines)
     show_table("Dry run: nothing is written", ["subject", "trials", "channels", "Hz"], rows)
     n_trials = sum(len(part.cuts) for _, subject in plan.subjects for part in subject.parts)
     tasks, free = outlook.tasks, estimate.free_files(out)
-    say(f"\n{len(rows):,} subjects, {n_trials:,} trials")
+    say(f"\n{counted(len(rows), 'subject')}, {counted(n_trials, 'trial')}")
     if stretches := [
         (s.cut.n_times / who.sfreq) for _, who in plan.subjects for s in who.stretches
     ]:

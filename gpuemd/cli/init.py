@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import re
+import textwrap
+from itertools import takewhile
 from pathlib import Path
 from typing import Annotated
 
@@ -40,13 +43,22 @@ def init(
     files = {path.stem: path for folder in kinds.values() for path in sorted(folder.glob("*.toml"))}
     if name is None:
         for kind, folder in kinds.items():
-            say(f"{kind}: {', '.join(stem for stem in files if files[stem].parent == folder)}")
+            say(f"{kind}:")
+            for stem in (stem for stem in files if files[stem].parent == folder):
+                say(f"  {stem}\n{_purpose(files[stem])}")
         return
     name = name.removesuffix(".toml")
     check_option("NAME", name, files)
     out = _vacant(out or Path(f"{name}.toml"))
     out.write_bytes(files[name].read_bytes())
     say(f"Wrote {out}")
+
+
+def _purpose(path: Path) -> str:
+    """The first sentence of the comment that opens the file."""
+    lines = takewhile(lambda line: line.startswith("# "), path.read_text("utf-8").splitlines())
+    sentence = re.split(r"(?<=\.)(?<!al\.) ", " ".join(line[2:] for line in lines))[0]
+    return textwrap.indent(textwrap.fill(sentence, 72), " " * 6)
 
 
 def _vacant(out: Path) -> Path:

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from gpuemd import backends
 from gpuemd._checks import UserError, check_local_path
 from gpuemd._shipped import shipped
-from gpuemd.cli.console import complain, progress_bar, say
+from gpuemd.cli.console import complain, greet, progress_bar, say
 from gpuemd.cli.results import fail_if_any, report, show_results
 from gpuemd.cli.settings import Channels, Sfreq, as_list, parse_settings
 
@@ -51,6 +51,7 @@ def run(
     dry_run: DryRun = False,
 ) -> None:
     """Run a study. A second run computes only what is missing or changed."""
+    greet(f"Checking {study} and the files in {data}")
     from gpuemd.study.clusters.choice import Machines
 
     machines = Machines(complain, backend, workers, cluster, scheduler, wait)
@@ -104,10 +105,12 @@ def decompose(
     overlap: Annotated[float | None, Option(help="Seconds that segments share.")] = None,
     sfreq: Sfreq = None,
     resample: Annotated[float | None, Option(help="The rate to bring the data to.")] = None,
-    max_imfs: int | None = None,
-    noise_std: float | None = None,
-    n_ensembles: int | None = None,
-    seed: int | None = None,
+    max_imfs: Annotated[int | None, Option(help="The most IMFs to take out.")] = None,
+    noise_std: Annotated[
+        float | None, Option(help="The added noise, over the signal's size.")
+    ] = None,
+    n_ensembles: Annotated[int | None, Option(help="How many draws of noise to average.")] = None,
+    seed: Annotated[int | None, Option(help="The seed of the noise.")] = None,
     stop: Annotated[str | None, Option(help="Such as 'FixedSifts(10)'.")] = None,
     dtype: Annotated[str | None, Option(help="float64 or float32.")] = None,
     settings: Annotated[
@@ -128,6 +131,7 @@ def decompose(
     dry_run: DryRun = False,
 ) -> None:
     """Decompose recordings: whole, in segments or around events."""
+    greet("Checking the files")
     from gpuemd._table import reporting
     from gpuemd.study.clusters.choice import Machines
     from gpuemd.study.spec import Data, Study

@@ -17,7 +17,23 @@ from gpuemd.decoding.csp import CSP, diagonalise
 
 
 def mirror_pairs(channels: Sequence[str]) -> list[tuple[int, int]]:
-    """The indices of electrodes that mirror each other, left first: C3 and C4, T7 and T8."""
+    """Find the electrodes that mirror each other across the head, such as C3 and C4.
+
+    Parameters
+    ----------
+    channels : list of str
+        Names of the 10-05 system.
+
+    Returns
+    -------
+    list of (int, int)
+        The indices of each pair, with the left electrode first.
+
+    Examples
+    --------
+    >>> mirror_pairs(["C4", "Cz", "C3"])
+    [(2, 0)]
+    """
     names = [re.fullmatch(r"([a-z]+)(\d+)(h?)", name.strip(" .").lower()) for name in channels]
     found = {(m[1], int(m[2]), m[3]): i for i, m in enumerate(names) if m}
     pairs = [
@@ -41,6 +57,13 @@ class CCSP(CSP):
         As for `CSP`.
     pairs : list of (int, int), optional
         For real trials: the channels that make each complex one, as `mirror_pairs` gives them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X, y = np.random.default_rng(0).standard_normal((20, 4, 200)), np.arange(20) % 2
+    >>> CCSP(pairs=[(0, 1), (2, 3)]).fit_transform(X, y).shape
+    (20, 4)
     """
 
     _takes_complex = True
@@ -72,7 +95,22 @@ class CCSP(CSP):
 
 
 class ACSP(CCSP):
-    """`CCSP` of the analytic signals of real, narrow-band trials, so that phase lags count."""
+    """Analytic CSP: `CCSP` of the analytic signals of real trials, so that phase lags count.
+
+    The trials should hold one narrow band.
+
+    Parameters
+    ----------
+    n_pairs, shrinkage, precomputed
+        As for `CSP`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X, y = np.random.default_rng(0).standard_normal((20, 4, 200)), np.arange(20) % 2
+    >>> ACSP().fit_transform(X, y).shape
+    (20, 4)
+    """
 
     _takes_complex = False
 
@@ -84,10 +122,22 @@ class ACSP(CCSP):
 
 
 class ACCSP(CCSP):
-    """CSP of the augmented signal [z; z*], by covariance and pseudo-covariance together.
+    """Augmented complex CSP, which uses the covariance and the pseudo-covariance together.
 
-    Its filters are [w, w*], whose output is real, and it finds what `CSP` finds on the real and
-    imaginary parts as separate channels. The arguments are those of `CCSP`.
+    It works on a signal stacked with its conjugate. Its filters give real outputs, and it finds
+    what `CSP` finds on the real and imaginary parts as separate channels.
+
+    Parameters
+    ----------
+    n_pairs, shrinkage, precomputed, pairs
+        As for `CCSP`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X, y = np.random.default_rng(0).standard_normal((20, 4, 200)), np.arange(20) % 2
+    >>> ACCSP(pairs=[(0, 1), (2, 3)]).fit_transform(X, y).shape
+    (20, 2)
     """
 
     def _solve(self, first: np.ndarray, second: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
@@ -105,8 +155,23 @@ class ACCSP(CCSP):
 
 
 class SUTCCSP(CCSP):
-    """`CCSP` after the strong-uncorrelating transform, with a second set of filters for the
-    pseudo-covariance, which holds the difference in power of the real and imaginary parts."""
+    """`CCSP` after the strong-uncorrelating transform, with a second set of filters.
+
+    The second set is for the pseudo-covariance, which holds the difference in power of the real and
+    the imaginary parts.
+
+    Parameters
+    ----------
+    n_pairs, shrinkage, precomputed, pairs
+        As for `CCSP`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X, y = np.random.default_rng(0).standard_normal((20, 4, 200)), np.arange(20) % 2
+    >>> SUTCCSP(pairs=[(0, 1), (2, 3)]).fit_transform(X, y).shape
+    (20, 8)
+    """
 
     def _solve(self, first: np.ndarray, second: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
         # The transform is one whitening among others, so the first set is CCSP's.

@@ -36,6 +36,13 @@ class CSP(TrialTransformer):
         How each filter's source shows at the electrodes: what to draw on a scalp.
     eigenvalues_ : array, shape (feature,)
         The share of each filter's variance that is the first class's.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X, y = np.random.default_rng(0).standard_normal((20, 4, 200)), np.arange(20) % 2
+    >>> CSP(n_pairs=1).fit_transform(X, y).shape
+    (20, 2)
     """
 
     def __init__(self, n_pairs: int = 2, shrinkage: float = 0.0, precomputed: bool = False) -> None:

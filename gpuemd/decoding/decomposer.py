@@ -41,6 +41,13 @@ class Decomposer(TrialTransformer):
         Another way to give `options`, as in ``Decomposer("na_memd", noise_std=0.1)``. Each argument
         of the method is also a parameter of the estimator, so a grid search can range over
         ``decomposer__noise_std``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> trials = np.random.default_rng(0).standard_normal((5, 3, 200))
+    >>> Decomposer("memd", imfs=[2, 3], combine="stack").fit_transform(trials).shape
+    (5, 6, 200)
     """
 
     _needs_labels = False

@@ -111,9 +111,26 @@ class PairedTest(NamedTuple):
 
 
 def paired_test(a: Any, b: Any) -> PairedTest:
-    """Whether two pipelines differ, from each subject's accuracy under both.
+    """Test whether two pipelines differ, from each subject's accuracy under both.
 
-    Subjects are the unit: the splits of one subject share trials, and are not independent.
+    The test is over subjects, because the splits of one subject share trials and are not
+    independent.
+
+    Parameters
+    ----------
+    a, b : array, shape (subject,)
+        The scores of the two pipelines, in the same order of subjects.
+
+    Returns
+    -------
+    PairedTest
+        With the mean ``difference`` of a - b, and the two-sided p values ``t_test`` and
+        ``wilcoxon``. They are not corrected for several comparisons.
+
+    Examples
+    --------
+    >>> round(paired_test([0.7, 0.8, 0.9], [0.6, 0.6, 0.6]).t_test, 3)
+    0.074
     """
     if np.shape(a) != np.shape(b) or np.ndim(a) != 1 or len(a) < 2:
         raise ValueError("a and b must each hold one score for each of two or more subjects")

@@ -29,9 +29,27 @@ def has_band_power(
 
 
 class BandPowerSelector(TrialTransformer):
-    """Sums, in each trial and channel, the IMFs with at least `share` of their power in `band`.
+    """Sums, in each trial and channel, the IMFs that have enough of their power in a band.
 
-    The defaults are those of Davies and James. It learns nothing.
+    It takes IMFs (trial, channel, imf, time), gives (trial, channel, time), and learns nothing. The
+    defaults are those of Davies and James.
+
+    Parameters
+    ----------
+    sfreq : float
+        The sampling rate in Hz.
+    band : (float, float)
+        The lower and the upper limit in Hz.
+    share : float
+        The least share of an IMF's power that must lie in the band.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tones = np.cos(2 * np.pi * np.outer([20, 5], np.arange(400) / 100))
+    >>> kept = BandPowerSelector(100, (3, 7)).fit_transform(tones[None, None])
+    >>> np.allclose(kept, tones[1])
+    True
     """
 
     _needs_labels = False
@@ -53,7 +71,25 @@ class BandPowerSelector(TrialTransformer):
 
 
 def cross_covariances(imfs: np.ndarray) -> np.ndarray:
-    """(trial, channel, imf, channel, imf). Any subset's covariance is a sum of its blocks."""
+    """Find the covariance of every IMF of every channel with every other.
+
+    The covariance of any sum of IMFs is a sum of blocks of the result, which makes `SubsetSearch`
+    quick.
+
+    Parameters
+    ----------
+    imfs : array, shape (trial, channel, imf, time)
+
+    Returns
+    -------
+    array, shape (trial, channel, imf, channel, imf)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> cross_covariances(np.random.default_rng(0).standard_normal((5, 2, 3, 100))).shape
+    (5, 2, 3, 2, 3)
+    """
     n_trials, n_channels, n_rows, n_times = imfs.shape
     flat = covariances(imfs.reshape(n_trials, n_channels * n_rows, n_times))
     return flat.reshape(n_trials, n_channels, n_rows, n_channels, n_rows)
@@ -82,6 +118,14 @@ class SubsetSearch(TrialTransformer):
         The chosen ones, counted from 1.
     subsets_, scores_
         All that were tried.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X, y = np.random.default_rng(0).standard_normal((20, 4, 3, 100)), np.arange(20) % 2
+    >>> X[y == 1, 0, 1] *= 1.5  # the classes differ in IMF 2
+    >>> SubsetSearch().fit(X, y).imfs_
+    (2,)
     """
 
     def __init__(
@@ -128,10 +172,24 @@ class SubsetSearch(TrialTransformer):
 
 
 class OptimisticSubsetSearch(SubsetSearch):
-    """The papers' way: the subset is chosen by the very test trials that then score it.
+    """Chooses IMFs as some papers do: by the very test trials that then score the choice.
 
-    Fit it on all trials, with the `splits` (training, test) of the evaluation. Its accuracy is
-    above chance even for shuffled labels, so use it only to compare with published figures.
+    Fit it on all trials. Its accuracy is above chance even for shuffled labels, so use it only to
+    compare with published figures.
+
+    Parameters
+    ----------
+    splits : list of (array, array)
+        The indices of the training and of the test trials in each split of the evaluation.
+    max_size, n_pairs, precomputed
+        As for `SubsetSearch`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> X, y = np.random.default_rng(0).standard_normal((20, 4, 3, 100)), np.arange(20) % 2
+    >>> OptimisticSubsetSearch([(np.arange(14), np.arange(14, 20))]).fit_transform(X, y).shape
+    (20, 4, 100)
     """
 
     def __init__(

@@ -52,6 +52,14 @@ def bemd(
     -------
     Decomposition
         With complex IMFs and residue.
+
+    Examples
+    --------
+    >>> import numpy as np, gpuemd
+    >>> x = np.random.default_rng(0).standard_normal(500)
+    >>> imfs = gpuemd.bemd(x[:250] + 1j * x[250:], max_imfs=3).imfs
+    >>> imfs.real.shape  # the IMFs of the first of the two channels
+    (3, 250)
     """
     return call(Bemd, locals())
 

@@ -62,6 +62,13 @@ def ceemdan(
     Returns
     -------
     Decomposition
+
+    Examples
+    --------
+    >>> import numpy as np, gpuemd
+    >>> x = np.random.default_rng(0).standard_normal(500)
+    >>> np.allclose(gpuemd.ceemdan(x, n_ensembles=20).reconstruct(), x)
+    True
     """
     return call(Ceemdan, locals())
 

@@ -60,6 +60,13 @@ def eemd(
     Returns
     -------
     Decomposition
+
+    Examples
+    --------
+    >>> import numpy as np, gpuemd
+    >>> x = np.random.default_rng(0).standard_normal(500)
+    >>> gpuemd.eemd(x, n_ensembles=20, noise_std=0.2, max_imfs=4).imfs.shape
+    (4, 500)
     """
     return call(Eemd, locals())
 

@@ -44,6 +44,14 @@ def emd(
     Returns
     -------
     Decomposition
+
+    Examples
+    --------
+    >>> import numpy as np, gpuemd
+    >>> t = np.arange(1000) / 100
+    >>> result = gpuemd.emd(np.sin(2 * np.pi * 10 * t) + np.sin(2 * np.pi * 2 * t), sfreq=100)
+    >>> result.summary()["mean_frequency"].round().tolist()[:2]
+    [10.0, 2.0]
     """
     return call(PlainSifting, locals())
 

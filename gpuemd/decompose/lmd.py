@@ -48,6 +48,14 @@ def lmd(
     Returns
     -------
     ProductFunctions
+
+    Examples
+    --------
+    >>> import numpy as np, gpuemd
+    >>> x = np.random.default_rng(0).standard_normal(500)
+    >>> result = gpuemd.lmd(x, max_imfs=2)
+    >>> np.allclose(result.envelopes * result.fm, result.imfs)
+    True
     """
     return cast(ProductFunctions, call(Lmd, locals()))
 
@@ -65,9 +73,27 @@ def complex_lmd(
     n_threads: int | None = None,
     progress: bool = False,
 ) -> ProductFunctions:
-    """LMD of complex signals (..., time), along the real and the imaginary axis at once.
+    """Local mean decomposition of complex signals, along the real and the imaginary axis at once.
 
-    Each product function is iterated until both axes are done. The arguments are those of `lmd`.
+    Each product function is iterated until both axes have converged.
+
+    Parameters
+    ----------
+    z : complex array, shape (..., time)
+        Two channels as ``a + 1j * b``.
+    tolerance, max_iterations, max_imfs, picks, sfreq, backend, dtype, n_threads, progress
+        As for `lmd`.
+
+    Returns
+    -------
+    ProductFunctions
+
+    Examples
+    --------
+    >>> import numpy as np, gpuemd
+    >>> x = np.random.default_rng(0).standard_normal(500)
+    >>> gpuemd.complex_lmd(x[:250] + 1j * x[250:], max_imfs=2).imfs.shape
+    (2, 250)
     """
     return cast(ProductFunctions, call(ComplexLmd, locals()))
 

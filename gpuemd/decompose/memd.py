@@ -54,6 +54,13 @@ def memd(
     Returns
     -------
     Decomposition
+
+    Examples
+    --------
+    >>> import numpy as np, gpuemd
+    >>> x = np.random.default_rng(0).standard_normal((5, 3, 200))  # (trial, channel, time)
+    >>> gpuemd.memd(x, max_imfs=4).imfs.shape
+    (5, 3, 4, 200)
     """
     return call(Memd, locals())
 

@@ -108,14 +108,17 @@ class Method(ABC):
     # With fewer signals than this, backend "auto" does not go to a device.
     fewest_for_device: ClassVar[int] = 1
     result_type: ClassVar[type[Decomposition]] = Decomposition
-    # Whether an offset is part of the signal, and does not simply go to the residue.
-    keeps_offset: ClassVar[bool] = False
     # Whether some argument is in Hz, so that `at_rate` must be called.
     needs_rate: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         if self.max_imfs is not None:
             check_integer("max_imfs", self.max_imfs, at_least=1)
+
+    @property
+    def keeps_offset(self) -> bool:
+        """Whether an offset is part of the signal, and does not simply go to the residue."""
+        return False
 
     @property
     def has_envelopes(self) -> bool:

@@ -73,6 +73,13 @@ def na_memd(
     -------
     Decomposition
         Of the data channels only.
+
+    Examples
+    --------
+    >>> import numpy as np, gpuemd
+    >>> x = np.random.default_rng(0).standard_normal((5, 3, 200))  # (trial, channel, time)
+    >>> gpuemd.na_memd(x, max_imfs=4).imfs.shape
+    (5, 3, 4, 200)
     """
     return call(NaMemd, locals())
 

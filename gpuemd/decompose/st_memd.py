@@ -67,6 +67,13 @@ def st_memd(
     Returns
     -------
     Decomposition
+
+    Examples
+    --------
+    >>> import numpy as np, gpuemd
+    >>> x = np.random.default_rng(0).standard_normal((5, 3, 200))  # (trial, channel, time)
+    >>> gpuemd.st_memd(x, max_imfs=4).imfs.shape
+    (5, 3, 4, 200)
     """
     return call(StMemd, locals())
 

@@ -127,7 +127,6 @@ class Vmd(Method):
     center: bool
 
     result_type = VariationalModes
-    keeps_offset = True
     fewest_for_device = 64  # a signal is the work of one block, however long it is
 
     def __post_init__(self) -> None:
@@ -138,6 +137,10 @@ class Vmd(Method):
         check_number("tolerance", self.tolerance, at_least=0)
         check_integer("max_iterations", self.max_iterations, at_least=1, at_most=1_000_000)
         check_flag("center", self.center)
+
+    @property
+    def keeps_offset(self) -> bool:
+        return not self.center
 
     def n_rows(self, n_times: int) -> int:
         return int(self.max_imfs or self.n_modes)

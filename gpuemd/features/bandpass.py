@@ -18,9 +18,32 @@ def check_band(band: tuple[float, float], sfreq: float) -> None:
 
 @feature(1)
 def butterworth(x: Array, sfreq: float, band: tuple[float, float], order: int = 5) -> Array:
-    """Band-pass `x` (..., time) forwards and backwards, so with no shift of phase.
+    """Band-pass signals with a Butterworth filter.
 
-    `band` is in Hz, and `order` is that of one pass.
+    The filter runs forwards and then backwards, so it does not shift the phase.
+
+    Parameters
+    ----------
+    x : array, shape (..., time)
+        The signals.
+    sfreq : float
+        The sampling rate in Hz.
+    band : (float, float)
+        The lower and the upper limit in Hz.
+    order : int
+        The order of one pass.
+
+    Returns
+    -------
+    array, shape (..., time)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tones = np.cos(2 * np.pi * np.outer([20, 5], np.arange(400) / 100))
+    >>> kept = butterworth(tones.sum(axis=0), 100, (15, 25))
+    >>> bool(np.abs(kept - tones[0])[100:300].max() < 0.01)
+    True
     """
     from scipy.signal import butter, sosfiltfilt
 

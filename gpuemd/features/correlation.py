@@ -12,7 +12,24 @@ from gpuemd.features.bandpass import butterworth
 
 @feature(2, axes="channel other_channel", of_result=channels_of_each_imf)
 def channel_correlation(x: Array) -> Array:
-    """Pearson's r (..., channel, channel) of `x` (..., channel, time); zero for a flat channel."""
+    """Find Pearson's correlation between all pairs of channels.
+
+    Parameters
+    ----------
+    x : array, shape (..., channel, time)
+
+    Returns
+    -------
+    array, shape (..., channel, channel)
+        From -1 to 1. It is zero for a flat channel.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> channel_correlation(np.stack([tone, -2 * tone])).round(6).tolist()
+    [[1.0, -1.0], [-1.0, 1.0]]
+    """
     xp, x = namespace(x), centred(x)
     unit = ratio(x, xp.linalg.norm(x, axis=-1, keepdims=True))
     return unit @ xp.swapaxes(unit, -1, -2)
@@ -20,13 +37,52 @@ def channel_correlation(x: Array) -> Array:
 
 @feature(2, of_result=channels_of_each_imf)
 def band_correlation(x: Array, sfreq: float, band: Band) -> Array:
-    """`channel_correlation` after a Butterworth band-pass."""
+    """Find the correlation between all pairs of channels, after a Butterworth band-pass.
+
+    Parameters
+    ----------
+    x : array, shape (..., channel, time)
+    sfreq : float
+        The sampling rate in Hz.
+    band : (float, float)
+        The lower and the upper limit in Hz.
+
+    Returns
+    -------
+    array, shape (..., channel, channel)
+        Pearson's correlation.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tones = np.cos(2 * np.pi * np.outer([20, 5], np.arange(400) / 100))
+    >>> x = np.stack([tones[0] + tones[1], tones[0] - tones[1]])  # they share only 20 Hz
+    >>> round(band_correlation(x, 100, (15, 25))[0, 1].item(), 1)
+    1.0
+    """
     return channel_correlation(butterworth(x, sfreq, band))
 
 
 @feature(3, axes="channel imf other_channel other_imf")
 def intrinsic_correlation(imfs: Array) -> Array:
-    """Pearson's r (..., channel, imf, channel, imf) of IMFs (..., channel, imf, time)."""
+    """Find the correlation between every IMF of every channel and every other.
+
+    Parameters
+    ----------
+    imfs : array, shape (..., channel, imf, time), or Decomposition
+
+    Returns
+    -------
+    array, shape (..., channel, imf, channel, imf)
+        Pearson's correlation.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tones = np.cos(2 * np.pi * np.outer([20, 5], np.arange(400) / 100))
+    >>> round(intrinsic_correlation(np.stack([tones, -tones]))[0, 1, 1, 1].item(), 6)
+    -1.0
+    """
     *batch, n_channels, n_rows, n_times = imfs.shape
     flat = channel_correlation(imfs.reshape(*batch, n_channels * n_rows, n_times))
     return flat.reshape(*batch, n_channels, n_rows, n_channels, n_rows)
@@ -83,14 +139,55 @@ def _check_similarities(matrix: Array) -> None:
 
 @feature(1, takes_complex=True, axes="pair")
 def noncircularity(z: Array) -> Array:
-    """|E z^2| / E |z|^2 of `z` (..., time): 0 if circular, 1 if it lies on a line."""
+    """Measure how far a complex signal is from filling the plane evenly.
+
+    It is the size of the mean of z^2, over the mean of the squared size of z. The mean of z is
+    taken out first.
+
+    Parameters
+    ----------
+    z : complex array, shape (..., time)
+        Such as the IMFs of `bemd`.
+
+    Returns
+    -------
+    array, shape (...)
+        It is 0 for a circle, and 1 for a signal that lies on a line.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> round(noncircularity(tone + 2j * tone).item(), 6)
+    1.0
+    """
     xp, z = namespace(z), centred(z)
     return ratio(xp.abs((z * z).sum(axis=-1)), (xp.abs(z) ** 2).sum(axis=-1))
 
 
 @feature(1, takes_complex=True, axes="pair")
 def power_difference(z: Array) -> Array:
-    """The mean of |Re^2 - Im^2| / |z|^2 about the mean of `z`; 2 / pi for circular noise."""
+    """Measure how unequal the powers of the real and the imaginary part are.
+
+    It is the mean over time of abs(Re^2 - Im^2) / (Re^2 + Im^2). The mean of z is taken out first.
+
+    Parameters
+    ----------
+    z : complex array, shape (..., time)
+        Such as the IMFs of `bemd`.
+
+    Returns
+    -------
+    array, shape (...)
+        From 0 to 1. Circular noise gives 2 / pi.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> round(power_difference(tone + 2j * tone).item(), 6)
+    0.6
+    """
     xp, z = namespace(z), centred(z)
     return ratio(xp.abs(z.real**2 - z.imag**2), xp.abs(z) ** 2).mean(axis=-1)
 
@@ -102,7 +199,30 @@ class Weighting(NamedTuple):
 
 @feature(2, 1, 1)
 def least_squares_weights(imfs: Array, residue: Array, target: Array) -> Weighting:
-    """The weighted sum of IMFs (..., imf, time) and residue that comes nearest to `target`."""
+    """Find the weighted sum of the IMFs and the residue that comes nearest to a target.
+
+    Parameters
+    ----------
+    imfs : array, shape (..., imf, time), or Decomposition
+    residue : array, shape (..., time)
+        Leave it out if `imfs` is a Decomposition.
+    target : array, shape (..., time)
+        The signal to come near to, such as a reference electrode.
+
+    Returns
+    -------
+    Weighting
+        The weights (..., imf + 1), of which the last is that of the residue, and the weighted sum
+        (..., time).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tones = np.cos(2 * np.pi * np.outer([20, 5], np.arange(400) / 100))
+    >>> target = 3 * tones[0] + 2 * tones[1] + 1
+    >>> least_squares_weights(tones, np.ones(400), target).weights.round(6).tolist()
+    [3.0, 2.0, 1.0]
+    """
     xp = namespace(imfs)
     parts = xp.concatenate([imfs, residue[..., None, :]], axis=-2)
     weights = target[..., None, :] @ xp.linalg.pinv(parts, 1e-12)

@@ -22,21 +22,63 @@ def _power_of(result: Decomposition) -> Array:
 
 @feature(1, of_result=_power_of)
 def erd(power: Array, times: ArrayLike, baseline: tuple[float, float]) -> Array:
-    """ERD (negative) and ERS (positive) of `power` (..., time), in % of its mean in `baseline`.
+    """Find the change of power from a baseline, in per cent.
 
-    `times` and `baseline` are in seconds, the end excluded. The result is NaN where the
-    baseline has no power.
+    A fall is called event-related desynchronisation (ERD), and a rise synchronisation (ERS).
 
-    Average `power` over trials first. One trial's baseline is so noisy a divisor that the mean of
-    single trials' results shows a rise of tens of per cent where nothing changed. Given a result
-    in place of `power` and `times`, it takes the squared amplitude of each IMF, and averages that.
+    Average the power over trials first. One trial's baseline is so noisy a divisor that the mean of
+    single trials' results shows a rise of tens of per cent where nothing changed.
+
+    Parameters
+    ----------
+    power : array, shape (..., time), or Decomposition
+        Of a Decomposition, the squared amplitude of each IMF is averaged over the trials.
+    times : array, shape (time,)
+        In seconds. Leave it out if `power` is a Decomposition.
+    baseline : (float, float)
+        Its start and its end in seconds. The end is excluded.
+
+    Returns
+    -------
+    array, shape (..., time)
+        It is NaN where the baseline has no power.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> erd(np.array([4.0, 4.0, 2.0, 6.0]), [-2, -1, 0, 1], baseline=(-2, 0)).tolist()
+    [0.0, 0.0, -50.0, 50.0]
     """
     return 100 * (_over_baseline(power, times, baseline) - 1)
 
 
 @feature(1, of_result=_power_of)
 def ersp(power: Array, times: ArrayLike, baseline: tuple[float, float]) -> Array:
-    """As `erd` but in dB, for a spectrogram (..., frequency, time). NaN where there is no power."""
+    """Find the change of power from a baseline in dB: the event-related spectral perturbation.
+
+    It is usually taken of a spectrogram (..., frequency, time). As for `erd`, average the power
+    over trials first.
+
+    Parameters
+    ----------
+    power : array, shape (..., time), or Decomposition
+        Of a Decomposition, the squared amplitude of each IMF is averaged over the trials.
+    times : array, shape (time,)
+        In seconds. Leave it out if `power` is a Decomposition.
+    baseline : (float, float)
+        Its start and its end in seconds. The end is excluded.
+
+    Returns
+    -------
+    array, shape (..., time)
+        It is NaN where there is no power.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> ersp(np.array([1.0, 1.0, 10.0, 100.0]), [-2, -1, 0, 1], baseline=(-2, 0)).tolist()
+    [0.0, 0.0, 10.0, 20.0]
+    """
     xp, relative = namespace(power), _over_baseline(power, times, baseline)
     return 10 * xp.log10(xp.where(relative > 0, relative, xp.nan))
 

@@ -30,11 +30,31 @@ class HilbertSpectrum(NamedTuple):
 
 @feature(1)
 def instantaneous(imfs: Array, sfreq: float, method: str = "hilbert") -> Instantaneous:
-    """Amplitude, phase and frequency of narrow-band signals (..., time).
+    """Find the amplitude, phase and frequency of IMFs at each sample.
 
-    `method` is "hilbert"; "normalized", which takes the envelope out first, so that a quickly
-    changing amplitude does not show as frequency; or "quadrature", the arc cosine of that
-    normalised signal, which is the most local and the noisiest.
+    Parameters
+    ----------
+    imfs : array, shape (..., time), or Decomposition
+        Each series must hold one rhythm, as an IMF does.
+    sfreq : float
+        The sampling rate in Hz.
+    method : "hilbert", "normalized" or "quadrature"
+        "hilbert" uses the analytic signal. "normalized" divides by the envelope first, so that a
+        quickly changing amplitude does not show as frequency. "quadrature" takes the arc cosine of
+        that normalised signal, which is the most local and the noisiest.
+
+    Returns
+    -------
+    Instantaneous
+        With ``amplitude`` in the signal's unit, ``phase`` in radians from -pi to pi, and
+        ``frequency`` in Hz. Each has the shape of `imfs`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> round(np.median(instantaneous(tone, 100).frequency).item(), 3)
+    10.0
     """
     check_option("method", method, ("hilbert", "normalized", "quadrature"))
     xp = namespace(imfs)
@@ -58,11 +78,41 @@ def hilbert_spectrum(
     method: str = "hilbert",
     average: int | None = None,
 ) -> HilbertSpectrum:
-    """The Hilbert-Huang spectrum (..., frequency, time) of IMFs (..., imf, time).
+    """Find the Hilbert-Huang spectrum, a map of energy over frequency and time.
 
-    IMFs that meet in a bin of `resolution` Hz add their `quantity`: "energy", the squared
-    amplitude, or "amplitude". `average` names a leading axis, such as that of trials, to take the
-    mean over without making each of its spectra.
+    At each sample, each IMF adds its energy to the bin of its frequency at that moment. So most
+    cells of one trial are empty.
+
+    Parameters
+    ----------
+    imfs : array, shape (..., imf, time), or Decomposition
+    sfreq : float
+        The sampling rate in Hz.
+    resolution : float
+        The width of a frequency bin in Hz.
+    max_frequency : float, optional
+        The highest bin in Hz. By default it is at half the sampling rate.
+    quantity : "energy" or "amplitude"
+        What is added up. The energy is the squared amplitude.
+    method : "hilbert", "normalized" or "quadrature"
+        How amplitudes and frequencies are found, as in `instantaneous`.
+    average : int, optional
+        A leading axis, such as that of the trials, to take the mean over. This needs far less
+        memory than a spectrum for each.
+
+    Returns
+    -------
+    HilbertSpectrum
+        With ``values`` (..., frequency, time), the bins' ``frequencies`` in Hz, and in ``outside``
+        what fell into no bin.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> spectrum = hilbert_spectrum(tone[None], 100)
+    >>> spectrum.frequencies[spectrum.values[:, 200].argmax()].item()
+    10.0
     """
     values, frequency = _cells(imfs, sfreq, quantity, method)
     if average is not None:
@@ -98,7 +148,37 @@ def marginal_spectrum(
     quantity: str = "energy",
     method: str = "hilbert",
 ) -> HilbertSpectrum:
-    """The mean of `hilbert_spectrum` over time, (..., frequency), found without making it."""
+    """Find the mean of the Hilbert-Huang spectrum over time.
+
+    It is much quicker than `hilbert_spectrum`, whose map it never makes.
+
+    Parameters
+    ----------
+    imfs : array, shape (..., imf, time), or Decomposition
+    sfreq : float
+        The sampling rate in Hz.
+    resolution : float
+        The width of a frequency bin in Hz.
+    max_frequency : float, optional
+        The highest bin in Hz. By default it is at half the sampling rate.
+    quantity : "energy" or "amplitude"
+        What is added up. The energy is the squared amplitude.
+    method : "hilbert", "normalized" or "quadrature"
+        How amplitudes and frequencies are found, as in `instantaneous`.
+
+    Returns
+    -------
+    HilbertSpectrum
+        With ``values`` (..., frequency), the bins' ``frequencies`` in Hz, and in ``outside`` what
+        fell into no bin.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> round(marginal_spectrum(3 * tone[None], 100).values[10].item(), 1)
+    9.0
+    """
     centres = bin_centres(sfreq, resolution, max_frequency)
     if namespace(imfs) is np and method == "hilbert" and quantity in _QUANTITIES:
         sums = _compiled.marginal_sums(imfs, sfreq / resolution, len(centres), quantity == "energy")

@@ -28,12 +28,37 @@ def asymmetry(
     resolution: float = 1.0,
     aligned: bool = True,
 ) -> Array:
-    """From IMFs (..., imf, time): (..., band), or without `bands` at 0, `resolution`, ... Hz.
+    """Compare the power of two channels, from their IMFs (Park et al., 2011).
 
-    Power is the square of the marginal amplitude spectrum. `aligned` IMFs, of BEMD or MEMD, are
-    both entered at their mean frequency; pass False for two separate EMDs. A band includes the bins
-    on both its limits. The ratio has no sign, so two channels of independent noise give a value
-    above zero: compare conditions with each other, and not with zero.
+    The ratio is abs(P - Q) / (P + Q), where P and Q are the squares of the two marginal amplitude
+    spectra. It has no sign, so two channels of independent noise give a value above zero. Compare
+    conditions with each other, and not with zero.
+
+    Parameters
+    ----------
+    a, b : array, shape (..., imf, time)
+        The IMFs of the two channels. One Decomposition of two channels can take the place of both.
+    sfreq : float
+        The sampling rate in Hz.
+    bands : list of (float, float), optional
+        In Hz. A band includes the bins on both its limits.
+    resolution : float
+        The width of a frequency bin in Hz.
+    aligned : bool
+        Whether IMF k is the same rhythm in both, as after BEMD or MEMD. Both are then entered at
+        their mean frequency. Give False for two separate EMDs.
+
+    Returns
+    -------
+    array, shape (..., band)
+        From 0 to 1. Without `bands` there is a value at 0, `resolution`, 2 x `resolution`, ... Hz.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> asymmetry(tone[None], 2 * tone[None], 100, [(8, 13)]).round(3).tolist()
+    [0.6]
     """
     if aligned and a.shape != b.shape:
         raise ValueError(f"aligned IMFs must have one shape, got {a.shape} and {b.shape}")
@@ -43,14 +68,60 @@ def asymmetry(
 
 @feature(1, 1, axes="pair band")
 def periodogram_asymmetry(a: Array, b: Array, sfreq: float, bands: Bands | None = None) -> Array:
-    """From signals (..., time): (..., band), or without `bands` at the Fourier frequencies."""
+    """Compare the power of two channels as `asymmetry` does, but from their periodograms.
+
+    Parameters
+    ----------
+    a, b : array, shape (..., time)
+        The two signals.
+    sfreq : float
+        The sampling rate in Hz.
+    bands : list of (float, float), optional
+        In Hz. A band includes the bins on both its limits.
+
+    Returns
+    -------
+    array, shape (..., band)
+        From 0 to 1. Without `bands` there is a value at each Fourier frequency.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> periodogram_asymmetry(tone, 2 * tone, 100, [(8, 13)]).round(3).tolist()
+    [0.6]
+    """
     (first, frequencies), (second, _) = (power_spectrum(x, sfreq, "bartlett") for x in (a, b))
     return _of_powers([first, second], frequencies, bands, sfreq)
 
 
 @feature(3, axes="band channel other_channel")
 def asymmetry_matrix(imfs: Array, sfreq: float, bands: Bands, *, resolution: float = 1.0) -> Array:
-    """(..., band, channel, channel) of one MEMD's IMFs (..., channel, imf, time)."""
+    """Find the `asymmetry` of all pairs of channels, from the IMFs of one multivariate method.
+
+    Parameters
+    ----------
+    imfs : array, shape (..., channel, imf, time), or Decomposition
+    sfreq : float
+        The sampling rate in Hz.
+    bands : list of (float, float)
+        The lower and the upper limit of each band, in Hz.
+    resolution : float
+        The width of a frequency bin in Hz.
+
+    Returns
+    -------
+    array, shape (..., band, channel, channel)
+        From 0 to 1, with zeros on the diagonal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> imfs = np.stack([tone, 2 * tone])[:, None]
+    >>> asymmetry_matrix(imfs, 100, [(8, 13)]).round(3).tolist()
+    [[[0.0, 0.6], [0.6, 0.0]]]
+    """
     channels = [instantaneous(imfs[..., c, :, :], sfreq) for c in range(imfs.shape[-3])]
 
     def measure(i: int, j: int) -> Array:

@@ -18,7 +18,29 @@ def _refuse(result: object) -> Array:
 
 @feature(2, 3, 2, of_result=_refuse)
 def reconstruction_error(x: Array, imfs: Array, residue: Array) -> Array:
-    """The RMS of what IMFs and residue miss of `x` (..., channel, time), over its spread."""
+    """Measure how far the sum of the IMFs and the residue is from the input.
+
+    Parameters
+    ----------
+    x : array, shape (..., channel, time)
+        The input that was decomposed.
+    imfs : array, shape (..., channel, imf, time), or Decomposition
+    residue : array, shape (..., channel, time)
+        Leave it out if `imfs` is a Decomposition.
+
+    Returns
+    -------
+    array, shape (...)
+        The RMS of the difference, over the standard deviation of `x`.
+
+    Examples
+    --------
+    >>> import numpy as np, gpuemd
+    >>> x = np.random.default_rng(0).standard_normal((2, 200))
+    >>> result = gpuemd.memd(x)
+    >>> bool(reconstruction_error(x, result.imfs, result.residue) < 1e-12)
+    True
+    """
     xp = namespace(x)
     missed = xp.mean((x - xp.sum(imfs, axis=-2) - residue) ** 2, axis=(-2, -1))
     return xp.sqrt(ratio(missed, xp.mean(xp.var(x, axis=-1), axis=-1)))
@@ -26,9 +48,26 @@ def reconstruction_error(x: Array, imfs: Array, residue: Array) -> Array:
 
 @feature(3)
 def orthogonality_index(imfs: Array) -> Array:
-    """The inner products of unlike IMFs, in absolute value, over the energy of their sum.
+    """Measure how much different IMFs have in common.
 
-    Zero for orthogonal IMFs. The residue is left out, so that an offset does not count.
+    It adds up the sizes of the inner products of different IMFs, and divides by the energy of the
+    sum of all IMFs. The residue is left out, so that an offset does not count.
+
+    Parameters
+    ----------
+    imfs : array, shape (..., channel, imf, time), or Decomposition
+
+    Returns
+    -------
+    array, shape (...)
+        It is zero for orthogonal IMFs.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tones = np.cos(2 * np.pi * np.outer([20, 5], np.arange(400) / 100))
+    >>> round(orthogonality_index(tones[None]).item(), 6)
+    0.0
     """
     xp = namespace(imfs)
     return _orthogonality_index(xp.sum(imfs @ xp.swapaxes(imfs, -1, -2), axis=-3))
@@ -36,16 +75,52 @@ def orthogonality_index(imfs: Array) -> Array:
 
 @feature(3)
 def spectral_overlap(imfs: Array) -> Array:
-    """The area that the unit-area spectra of neighbouring IMFs share: 0 apart, 1 the same."""
+    """Measure how much the spectra of neighbouring IMFs overlap, which is a sign of mode mixing.
+
+    Each spectrum is scaled to an area of one, and the overlap is the area that two of them share.
+
+    Parameters
+    ----------
+    imfs : array, shape (..., channel, imf, time), or Decomposition
+
+    Returns
+    -------
+    array, shape (...)
+        It is 0 for IMFs in separate bands, and 1 for IMFs with the same spectrum.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tones = np.cos(2 * np.pi * np.outer([20, 5], np.arange(400) / 100))
+    >>> round(spectral_overlap(tones[None]).item(), 2)
+    0.0
+    """
     used, _, shared = spectral_shapes(imfs)
     return _spectral_overlap(used, shared)
 
 
 @feature(3)
 def alignment(imfs: Array) -> Array:
-    """How alike IMF k is across channels: 1 if it has the same mean frequency in all.
+    """Measure whether IMF k is the same rhythm in all channels.
 
-    It is the mean ratio, lesser over greater, of a channel's mean frequency and that of them all.
+    A channel's mean frequency of IMF k is compared with that of all channels, as the lesser over
+    the greater. The result is the mean of those ratios.
+
+    Parameters
+    ----------
+    imfs : array, shape (..., channel, imf, time), or Decomposition
+
+    Returns
+    -------
+    array, shape (...)
+        It is 1 if each IMF has the same mean frequency in all channels.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tones = np.cos(2 * np.pi * np.outer([20, 5], np.arange(400) / 100))
+    >>> round(alignment(np.stack([tones, 2 * tones])).item(), 6)
+    1.0
     """
     return _alignment(*spectral_shapes(imfs)[:2])
 

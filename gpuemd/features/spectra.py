@@ -22,7 +22,30 @@ class PowerSpectrum(NamedTuple):
 
 @feature(1, axes="channel imf frequency")
 def power_spectrum(x: Array, sfreq: float, window: str = "hann") -> PowerSpectrum:
-    """The periodogram, with a "hann", "bartlett" or "boxcar" window."""
+    """Find the periodogram of each signal, after its mean is taken out.
+
+    Parameters
+    ----------
+    x : array, shape (..., time), or Decomposition
+    sfreq : float
+        The sampling rate in Hz.
+    window : "hann", "bartlett" or "boxcar"
+        The taper.
+
+    Returns
+    -------
+    PowerSpectrum
+        With ``values`` (..., frequency) and their ``frequencies`` in Hz. The values are in the
+        square of the signal's unit, and add up to about its variance.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> values, hertz = power_spectrum(tone, 100)
+    >>> hertz[values.argmax()].item(), round(values.sum().item(), 6)
+    (10.0, 0.5)
+    """
     check_option("window", window, _WINDOWS)
     xp, n = namespace(x), x.shape[-1]
     taper = _WINDOWS[window](n + 1)[:n]
@@ -77,7 +100,24 @@ def band_power(x: Array, sfreq: float, bands: Bands, relative: bool = False) -> 
 
 @feature(1, over_time=False, of_result=lambda result: marginal_spectrum(result).values)
 def spectrum_kurtosis(spectrum: Array) -> Array:
-    """The kurtosis of a spectrum's values (..., frequency): high if few bins hold most of it."""
+    """Measure how peaked a spectrum is, as the kurtosis of its values.
+
+    Parameters
+    ----------
+    spectrum : array, shape (..., frequency)
+        Such as the values of `marginal_spectrum`.
+
+    Returns
+    -------
+    array, shape (...)
+        It is high if a few bins hold most of the spectrum.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> round(spectrum_kurtosis(np.array([0.0, 0, 0, 1, 0])).item(), 2)
+    3.25
+    """
     deviation = centred(ratio(spectrum, spectrum.max(axis=-1, keepdims=True)))
     return ratio((deviation**4).mean(axis=-1), (deviation**2).mean(axis=-1) ** 2)
 
@@ -142,14 +182,36 @@ def _mean_density(x: Array, centres: np.ndarray, width: float) -> Array:
 def ssvep_response(
     imfs: Array, sfreq: float, frequencies: Sequence[float], width: float = 2.0
 ) -> Array:
-    """(..., imf, frequency): each IMF's power at each flicker frequency, over the background.
+    """Measure each IMF's response to flickering lights, as its power over the background.
 
-    The background is the mean power of all IMFs together within `width` Hz on either side, the
+    The background is the mean power of the sum of the IMFs near the flicker's frequency, with the
     peak left out. An IMF that carries the whole response thus has the signal's own ratio.
 
     The background is itself a noisy estimate, so noise alone gives a mean ratio somewhat above 1:
     about 1.14 for 4 s at the default width, and more for shorter trials. Compare with trials or
     frequencies that have no flicker.
+
+    Parameters
+    ----------
+    imfs : array, shape (..., imf, time), or Decomposition
+    sfreq : float
+        The sampling rate in Hz.
+    frequencies : list of float
+        Those of the flickers, in Hz.
+    width : float
+        The background reaches this many Hz to each side.
+
+    Returns
+    -------
+    array, shape (..., imf, frequency)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> x = tone + np.random.default_rng(0).standard_normal(400)
+    >>> (ssvep_response(x[None], 100, [10, 17]) > 10).tolist()
+    [[True, False]]
     """
     power, bins = power_spectrum(imfs, sfreq)
     check_bands([(f - width, f + width) for f in frequencies], sfreq)

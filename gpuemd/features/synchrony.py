@@ -96,7 +96,34 @@ def synchrony_spectrogram(
     window: int = 100,
     gate: float = 0.01,
 ) -> HilbertSpectrum:
-    """`phase_coherence` as (..., frequency, time), at the mean frequency of the two IMFs."""
+    """Map the `phase_coherence` of two channels over frequency and time.
+
+    The coherence of each pair of IMFs is entered at the mean of their two frequencies.
+
+    Parameters
+    ----------
+    a, b : array, shape (..., imf, time)
+        The IMFs of the two channels. One Decomposition of two channels can take the place of both.
+    sfreq : float
+        The sampling rate in Hz.
+    resolution : float
+        The width of a frequency bin in Hz.
+    window, gate
+        As for `phase_coherence`.
+
+    Returns
+    -------
+    HilbertSpectrum
+        With ``values`` (..., frequency, time), and the bins' ``frequencies`` in Hz.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> spectrum = synchrony_spectrogram(tone[None], np.roll(tone, 1)[None], 100)
+    >>> spectrum.frequencies[spectrum.values[:, 200].argmax()].item()
+    10.0
+    """
     first, second = _gated_pair(a, b, sfreq, gate)
     frequency = (first.frequency + second.frequency) / 2
     return over_time(_coherence(first, second, window), frequency, bin_centres(sfreq, resolution))
@@ -106,7 +133,30 @@ def synchrony_spectrogram(
 def band_synchrony(
     a: Array, b: Array, sfreq: float, bands: Bands, *, window: int = 100, gate: float = 0.01
 ) -> Array:
-    """(..., band): the spectrogram summed over each band, and averaged over time."""
+    """Sum `synchrony_spectrogram` over each band, and take its mean over time.
+
+    Parameters
+    ----------
+    a, b : array, shape (..., imf, time)
+        The IMFs of the two channels. One Decomposition of two channels can take the place of both.
+    sfreq : float
+        The sampling rate in Hz.
+    bands : list of (float, float)
+        The lower and the upper limit of each band, in Hz.
+    window, gate
+        As for `phase_coherence`.
+
+    Returns
+    -------
+    array, shape (..., band)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> band_synchrony(tone[None], tone[None], 100, [(8, 13), (20, 30)]).round(1).tolist()
+    [1.0, 0.0]
+    """
     return _in_bands(*_gated_pair(a, b, sfreq, gate), sfreq, bands, window)[0] / a.shape[-1]
 
 
@@ -114,10 +164,32 @@ def band_synchrony(
 def synchrony_matrix(
     imfs: Array, sfreq: float, bands: Bands, *, window: int = 100, gate: float = 0.01
 ) -> Array:
-    """(..., band, channel, channel) of one MEMD's IMFs (..., channel, imf, time).
+    """Find the synchrony of all pairs of channels, from the IMFs of one multivariate method.
 
     An entry is the mean `phase_coherence` of the samples whose frequency is in the band and at
     which both IMFs pass the gate. It is zero if there are none.
+
+    Parameters
+    ----------
+    imfs : array, shape (..., channel, imf, time), or Decomposition
+    sfreq : float
+        The sampling rate in Hz.
+    bands : list of (float, float)
+        The lower and the upper limit of each band, in Hz.
+    window, gate
+        As for `phase_coherence`.
+
+    Returns
+    -------
+    array, shape (..., band, channel, channel)
+        From 0 to 1, with ones on the diagonal.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> synchrony_matrix(np.stack([tone, 2 * tone])[:, None], 100, [(8, 13)]).round(1).tolist()
+    [[[1.0, 1.0], [1.0, 1.0]]]
     """
     channels = [_gated(imfs[..., c, :, :], sfreq, gate) for c in range(imfs.shape[-3])]
 

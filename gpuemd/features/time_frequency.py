@@ -33,11 +33,35 @@ class _Transform(NamedTuple):
 
 @feature(1)
 def spectrogram(x: Array, sfreq: float, kind: str = "stft", window: float = 0.5) -> Spectrogram:
-    """The power of `x` (..., time) at each sample: "stft", "morlet" or "synchrosqueezed".
+    """Map the power of signals over frequency and time, without IMFs.
 
-    `window` is the length of the STFT's Hamming window, in seconds. The window stays within the
-    signal, so samples that are nearer than half a window to an end share one value. The mean of
-    `x` is taken out first. The two wavelet transforms need the extra `wavelets`.
+    The signal's mean is taken out first. The window stays within the signal, so samples that are
+    nearer than half a window to an end share one value.
+
+    Parameters
+    ----------
+    x : array, shape (..., time)
+        The signals.
+    sfreq : float
+        The sampling rate in Hz.
+    kind : "stft", "morlet" or "synchrosqueezed"
+        The short-time Fourier transform, or one of two wavelet transforms. Those need the extra
+        ``wavelets``.
+    window : float
+        The length of the STFT's Hamming window, in seconds.
+
+    Returns
+    -------
+    Spectrogram
+        With ``values`` (..., frequency, time), and their ``frequencies`` in Hz.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tone = np.cos(2 * np.pi * 10 * np.arange(400) / 100)
+    >>> values, hertz = spectrogram(tone, 100)
+    >>> round(hertz[values[:, 200].argmax()].item())
+    10
     """
     powers = []
     for series in to_numpy(x).reshape(-1, x.shape[-1]):
@@ -54,7 +78,34 @@ def spectrogram(x: Array, sfreq: float, kind: str = "stft", window: float = 0.5)
 def spectral_bandpass(
     x: Array, sfreq: float, band: Band, kind: str = "stft", window: float = 0.5
 ) -> Array:
-    """`x` (..., time) rebuilt from the coefficients of `spectrogram` that lie in `band`."""
+    """Band-pass signals by keeping only the coefficients of `spectrogram` that lie in a band.
+
+    Parameters
+    ----------
+    x : array, shape (..., time)
+        The signals.
+    sfreq : float
+        The sampling rate in Hz.
+    band : (float, float)
+        The lower and the upper limit in Hz.
+    kind : "stft", "morlet" or "synchrosqueezed"
+        The short-time Fourier transform, or one of two wavelet transforms. Those need the extra
+        ``wavelets``.
+    window : float
+        The length of the STFT's Hamming window, in seconds.
+
+    Returns
+    -------
+    array, shape (..., time)
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> tones = np.cos(2 * np.pi * np.outer([20, 5], np.arange(400) / 100))
+    >>> kept = spectral_bandpass(tones.sum(axis=0), 100, (14, 26))
+    >>> bool(np.abs(kept - tones[0])[100:300].max() < 0.05)
+    True
+    """
     check_band(band, sfreq)
     rebuilt = []
     for series in to_numpy(x).reshape(-1, x.shape[-1]):

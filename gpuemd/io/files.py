@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import errno
-import fcntl
 import os
 import shutil
+import sys
 import time
 import uuid
 from collections.abc import Iterator
@@ -18,7 +18,10 @@ from gpuemd._checks import UserError, check_local_path
 
 def flush(path: str | Path) -> None:
     """Wait until a file, or the list of names in a folder, is on the disk."""
-    descriptor = os.open(path, os.O_RDONLY)
+    is_windows = os.name == "nt"  # which flushes only what is open for writing, and no folder
+    if is_windows and Path(path).is_dir():
+        return
+    descriptor = os.open(path, os.O_RDWR if is_windows else os.O_RDONLY)
     try:
         os.fsync(descriptor)
     except OSError as error:
@@ -71,11 +74,31 @@ def link_or_copy(source: str, target: str) -> bool:
     return True
 
 
+def _lock(file: IO[bytes], only_test: bool) -> None:
+    """Raises BlockingIOError if another open file holds the lock."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        # Windows keeps others from reading a locked byte, so this one lies far past the content.
+        position = file.tell()
+        file.seek(2**30)
+        try:
+            msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+        except PermissionError:
+            raise BlockingIOError from None
+        finally:
+            file.seek(position)
+    else:
+        import fcntl
+
+        fcntl.flock(file, (fcntl.LOCK_SH if only_test else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+
+
 def try_lock(file: IO[bytes]) -> bool:
     """Until the file is closed. Some cluster file systems have no locks; there it is granted."""
     for _ in range(10):  # `is_locked` holds it for an instant
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            _lock(file, only_test=False)
         except BlockingIOError:
             time.sleep(0.05)
             continue
@@ -89,7 +112,7 @@ def try_lock(file: IO[bytes]) -> bool:
 def is_locked(path: Path) -> bool:
     with suppress(OSError), path.open("rb") as file:
         try:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+            _lock(file, only_test=True)
         except BlockingIOError:
             return True
     return False

@@ -20,6 +20,7 @@ class Cuts(NamedTuple):
     left_out: list[str]  # why, for each event that gave no trial
     n_rejected: int  # by amplitude
     about_bad_spans: str = ""  # what was done about annotations that mark data as bad
+    n_bad: int = 0  # the trials that were dropped for those
 
 
 class _Span(NamedTuple):
@@ -49,9 +50,10 @@ def find_cuts(recording: Source, spec: TrialSpec, strict: bool = False) -> Cuts:
     cuts = list(_segments(recording, spans, spec, left_out))
     if left_out and (strict or not cuts):
         raise UserError(f"{left_out[0]}; shorten the {'window' if spec.window else 'segment'}")
+    n_cut = len(cuts)
     cuts, about_bad_spans = _outside_bad_spans(recording, cuts, spec)
     kept = _within_amplitude(recording, cuts, spec, spec.reject) if spec.reject else cuts
-    return Cuts(kept, left_out, len(cuts) - len(kept), about_bad_spans)
+    return Cuts(kept, left_out, len(cuts) - len(kept), about_bad_spans, n_cut - len(cuts))
 
 
 def stretches_of(recording: Source, spec: TrialSpec) -> list[Cut]:

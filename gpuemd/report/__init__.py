@@ -6,16 +6,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from gpuemd.report.plots import (
-        plot_asymmetry,
+    from gpuemd.report.maps import (
         plot_erd,
         plot_hilbert_spectrum,
         plot_holospectrum,
-        plot_imf_spectra,
-        plot_imfs,
-        plot_patterns,
         plot_synchrony,
     )
+    from gpuemd.report.plots import plot_asymmetry, plot_imf_spectra, plot_imfs, plot_patterns
     from gpuemd.report.score_plots import plot_accuracy, plot_sweep
 
 __all__ = [
@@ -33,7 +30,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:  # every run prints a summary, and need not load matplotlib
-    if name in __all__:
-        module = "score_plots" if name in ("plot_accuracy", "plot_sweep") else "plots"
-        return getattr(import_module(f"gpuemd.report.{module}"), name)
+    for module in ("plots", "maps", "score_plots") if name in __all__ else ():
+        if plot := getattr(import_module(f"gpuemd.report.{module}"), name, None):
+            return plot
     raise AttributeError(f"module 'gpuemd.report' has no attribute {name!r}")

@@ -6,6 +6,8 @@ import io
 from typing import Any
 
 import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 # Names come from users' files, so a dollar sign in one is not mathematics.
@@ -25,6 +27,19 @@ def new_figure(width: float, height: float) -> Figure:
     return _ShownFigure((width, height), layout="constrained")
 
 
-def new_axes(height: float = 4) -> tuple[Figure, Any]:
-    figure = new_figure(8, height)
-    return figure, figure.subplots()
+def new_axes(height: float = 4, ax: Any = None) -> tuple[Figure, Any]:
+    """`ax` and its figure, or else new ones."""
+    if ax is None:
+        figure = new_figure(8, height)
+        return figure, figure.subplots()
+    figure, [panel] = given_axes(ax, 1)
+    return figure, panel
+
+
+def given_axes(axes: Any, n_needed: int) -> tuple[Figure, list[Any]]:
+    panels = list(np.ravel(axes))
+    if not all(isinstance(panel, Axes) for panel in panels):
+        raise TypeError(f"the plot is drawn into matplotlib's Axes, got {type(axes).__name__}")
+    if len(panels) != n_needed:
+        raise ValueError(f"this plot needs {n_needed} axes, got {len(panels)}")
+    return panels[0].figure.figure, panels  # the first may be a subfigure

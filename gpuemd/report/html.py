@@ -13,11 +13,13 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from gpuemd._checks import UserError
+from gpuemd._checks import UserError, counted
 from gpuemd.io.files import replacing
 from gpuemd.report import plots
+from gpuemd.report.details import confusion_matrices, imf_table, trial_counts, unit_of
+from gpuemd.report.methods import describe_methods
 from gpuemd.report.score_plots import plot_accuracy, plot_sweep
-from gpuemd.report.summary import by_dataset, progress, summarise, to_compare
+from gpuemd.report.summary import TextTable, by_dataset, progress, summarise, to_compare
 from gpuemd.report.sweeps import points_table
 from gpuemd.store.checksums import DamagedError
 from gpuemd.store.contents import Contents
@@ -32,12 +34,20 @@ _EXAMPLE_SECONDS, _EXAMPLE_TRIALS, _MAX_EXAMPLES = 10, 20, 8
 def write_report(contents: Contents, out: Path) -> None:
     if out.suffix.lower() not in (".html", ".htm", ""):
         raise UserError(f"the report is an HTML page, so --out must end in .html; got {out.name}")
-    template = jinja2.Template(Path(__file__).with_name("report.html").read_text(), autoescape=True)
+    template = jinja2.Template(
+        Path(__file__).with_name("report.html").read_text("utf-8"), autoescape=True
+    )
     attributes = contents.store.attributes()
-    examples = [(title, _embedded(figure)) for title, figure in _examples(contents)]
+    examples, file = (
+        list(_examples(contents)),
+        (contents.store.read_note("plan") or {}).get("file") or {},
+    )
     done = progress(contents)  # which checks every unit, so that the next line is complete
     page = template.render(
-        name=contents.store.root.name,
+        name=file.get("name") or contents.store.root.name,
+        written=file.get("text"),
+        methods=describe_methods(attributes.get("study", {}), _versions(contents)),
+        details=[*trial_counts(contents), *confusion_matrices(contents)],
         contents=contents,
         is_finished=not contents.shortfall(),
         progress=done,
@@ -87,8 +97,8 @@ def _results(contents: Contents) -> Iterator[tuple[str, Figure]]:
                     yield f"Sweep of {name}{where}: mean {value.replace('_', ' ')}", figure
 
 
-def _examples(contents: Contents) -> Iterator[tuple[str, Figure]]:
-    """The first finished decomposition of each pipeline."""
+def _examples(contents: Contents) -> Iterator[tuple[TextTable, list[tuple[str, str]]]]:
+    """A table and two figures of the first finished decomposition of each pipeline."""
     first: dict[tuple[str, str], Entry] = {}
     for entry, _ in contents.finished("decomposition"):
         first.setdefault((entry.dataset, entry.pipeline), entry)
@@ -105,7 +115,12 @@ def _examples(contents: Contents) -> Iterator[tuple[str, Figure]]:
         swept = "".join(f", {key}={value}" for key, value in entry.point.items())
         title = f"{entry.pipeline}{swept}, {entry.subject}, channel {modes['channel'].item()}"
         imfs, residue, start = modes["imfs"].data, modes["residue"].data, float(modes["time"][0])
-        stacked = plots.plot_imfs(imfs[0], modes.sfreq, residue[0], start=start)
-        spectra = plots.plot_imf_spectra(imfs, modes.sfreq)
-        yield f"{title}: first trial", stacked
-        yield f"{title}: spectra, mean of {len(imfs)} trials", spectra
+        unit = unit_of(contents, entry, modes["channel"].item())
+        stacked = plots.plot_imfs(imfs[0], modes.sfreq, residue[0], start=start, unit=unit)
+        spectra, n_trials = plots.plot_imf_spectra(imfs, modes.sfreq), counted(len(imfs), "trial")
+        figures = {
+            f"{title}: first trial": stacked,
+            f"{title}: spectra, mean of {n_trials}": spectra,
+        }
+        table = imf_table(f"{title}: IMFs of {n_trials}", imfs, residue, modes.sfreq)
+        yield table, [(caption, _embedded(figure)) for caption, figure in figures.items()]

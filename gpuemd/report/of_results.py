@@ -17,6 +17,8 @@ from gpuemd.features._results import P, TakesResults, rate_of
 # The arguments of a plot, and its title.
 Drawing = tuple[dict[str, Any], str]
 
+_OF_THE_LOOK = ("ax", "axes", "smooth", "log_frequency")
+
 
 def or_result(
     prepare: Callable[..., Drawing],
@@ -28,11 +30,14 @@ def or_result(
         def drawn(*args: Any, **kwargs: Any) -> Figure:
             if not (args and isinstance(args[0], Decomposition)):
                 return plot(*args, **kwargs)
+            looks = {name: kwargs.pop(name) for name in _OF_THE_LOOK if name in kwargs}
             arguments, title = prepare(*args, **kwargs)
-            figure = plot(**arguments)
-            figure.axes[0].set_title(title, loc="left", size="medium", parse_math=False)
+            figure = plot(**arguments, **looks)
+            given = looks.get("ax", looks.get("axes"))
+            panels = figure.axes if given is None else list(np.ravel(given))
+            panels[0].set_title(title, loc="left", size="medium", parse_math=False)
             if arguments.get("sfreq") == 1 and not args[0].sfreq and "residue" in arguments:
-                figure.axes[-1].set_xlabel("Time (samples)")
+                panels[-1].set_xlabel("Time (samples)")
             return figure
 
         return cast(TakesResults[P, Figure], drawn)
@@ -53,7 +58,7 @@ def _mean(values: Any, n_kept: int) -> tuple[np.ndarray, str]:
 
 
 def for_imfs(
-    result: Decomposition, sfreq: float | None = None, start: float | None = None
+    result: Decomposition, sfreq: float | None = None, start: float | None = None, unit: str = ""
 ) -> Drawing:
     n_signals = result.residue.size // result.residue.shape[-1]
     while result.residue.ndim > 1:
@@ -63,7 +68,8 @@ def for_imfs(
     words += [] if result.labels is None else [str(result.labels)]
     words += [f"the first of {n_signals} signals"] * (n_signals > 1)
     clock = _clock(result, sfreq or result.sfreq or 1, start)
-    return {"imfs": result.imfs, "residue": result.residue, **clock}, ", ".join(words)
+    unit = unit or (result.units or [""])[0]
+    return {"imfs": result.imfs, "residue": result.residue, "unit": unit, **clock}, ", ".join(words)
 
 
 def for_imf_spectra(result: Decomposition, sfreq: float | None = None) -> Drawing:

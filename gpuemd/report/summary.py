@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from gpuemd._checks import list_some
+from gpuemd._checks import counted, list_some
 from gpuemd.report.sweeps import best_point, points_table
 from gpuemd.store.contents import Contents
 from gpuemd.store.scores import BALANCED, SCORES, Score, scores_to_show
@@ -30,7 +30,7 @@ def summarise(contents: Contents) -> Iterator[TextTable]:
     if not measures.empty and (unsettled := measures[measures["converged"] < 1]).size:
         rows = unsettled.groupby(["subject", "pipeline"], sort=False)["converged"].mean()
         yield TextTable(
-            "Warning: sifting stopped at its bound in some signals; `converged` says which",
+            "Warning: some signals reached the iteration limit; `converged` says which",
             ["subject", "pipeline", "signals, %"],
             [[*key, _percent(1 - share)] for key, share in rows.items()],
         )
@@ -107,7 +107,7 @@ def _sweep(table: pd.DataFrame, swept: list[str], name: str) -> Iterator[TextTab
     if is_scored and (best := best_point(table, swept, scores[-1])):
         point = ", ".join(f"{key}={value}" for key, value in best.point.items())
         held_out = _percent(best.held_out) if best.n_subjects > 1 else "needs two subjects"
-        choosers = f"the {best.n_subjects} subjects that chose it"
+        choosers = f"the {counted(best.n_subjects, 'subject')} that chose it"
         rows = [
             [f"of {choosers} (optimistic)", _percent(best.accuracy)],
             ["of each subject, at the point that the others chose", held_out],

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gpuemd._checks import list_some, warn
+from gpuemd._table import read_text
 from gpuemd._types import BackendName
 from gpuemd.store import tables
 from gpuemd.store.contents import Contents
@@ -218,6 +219,8 @@ def announce_plan(
     from gpuemd.study.spec import as_study
 
     plan = make_plan(as_study(study), data)
+    if isinstance(study, str | os.PathLike) and (file := Path(study).expanduser()).is_file():
+        plan.study_file = {"name": file.stem, "text": read_text(file)}
     for account in plan.accounts[:_MOST_ACCOUNTS]:
         say(f"read {account}")
     if len(plan.accounts) > _MOST_ACCOUNTS:

@@ -107,6 +107,8 @@ def _array_counts(task: Task) -> Iterator[tuple[Unit, int]]:
 
 def free_files(out: Path) -> int | None:
     """How many more files the disk can hold, if it has a limit. A user's quota is not known."""
+    if not hasattr(os, "statvfs"):
+        return None
     found = os.statvfs(_nearest_folder(out))
     return found.f_favail if found.f_files else None
 

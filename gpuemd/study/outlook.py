@@ -132,7 +132,10 @@ def prepare(
 
     # The origins and the plan come first. From then on, readers pass over what is not planned.
     store.write_note("origins", list(dict.fromkeys([*outlook.origins, *origins_of(plan)])))
-    store.write_note("plan", {"entries": plan.entries, "notes": plan.warnings + plan.notes})
+    store.write_note(
+        "plan",
+        {"entries": plan.entries, "notes": plan.warnings + plan.notes, "file": plan.study_file},
+    )
     store.write_note("recordings", _recordings(plan))
     store.write_note("failures", plan.failures)
     store.write_note("backends", store.read_note("backends") or {})
@@ -163,6 +166,8 @@ def _recordings(plan: Plan) -> dict[str, dict[str, Any]]:
             "bads": subject.described.bads,
             "sensors": subject.sensors,
             "starts": subject.starts,
+            "labels": Counter(cut.label for _, cut in subject.cuts()),
+            "n_dropped": subject.n_dropped,
             **({"files": subject.details} if subject.details else {}),
         }
     return found

@@ -52,6 +52,7 @@ class Plan:
     failures: list[Failure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    study_file: dict[str, str] = field(default_factory=dict)  # its name and text, for the report
     accounts: list[str] = field(default_factory=list)  # of what was taken from the files
     # For each unit of scores_only: the cache key of its whole form, and the arrays that it keeps.
     briefs: dict[str, tuple[str, Collection[str]]] = field(default_factory=dict)
@@ -124,7 +125,7 @@ def plan_surveys(study: Study, surveys: dict[str, Survey]) -> Plan:
             plan.warnings += warnings_about_continuous(study)
     if not plan.subjects:
         first, *others = plan.failures
-        more = f"\nNone of the other {len(others)} subjects can be used either." if others else ""
+        more = f"\nNone of the other subjects ({len(others)}) can be used either." if others else ""
         raise UserError(f"{first.what}: {first.reason}{more}")
     plan.notes += notes_about(study)
     plan.warnings = list(dict.fromkeys([*warnings_about(study), *checker.warnings, *plan.warnings]))

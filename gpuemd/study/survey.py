@@ -77,6 +77,7 @@ class Subject(NamedTuple):
     n_reaching: int  # the trials whose context reaches into another group
     stretches: list[Stretch]  # in continuous mode, where `parts` has the windows for features
     details: dict[str, Any]  # for each file that is decomposed whole; see gpuemd.io.details
+    n_dropped: int = 0  # the trials that ran past the data, were marked bad or were rejected
 
     def cuts(self) -> Iterator[tuple[Source, Cut]]:
         return (cut for part in self.parts for cut in part.cuts)
@@ -208,7 +209,7 @@ def _in_bids(folder: Path, task: str | None) -> list[str]:
 def _survey_subject(
     name: str, who: str, files: list[str], folder: Path, data: Data, outcome: Survey
 ) -> Subject:
-    notes = outcome.notes
+    notes, n_dropped = outcome.notes, 0
     first, bads, seen, seconds_before = None, set[str](), dict[str, str](), 0.0
     cuts, groups, starts = list[tuple[Source, Cut]](), list[int](), list[int]()
     n_context, n_reaching, stretches, details = list[int](), 0, list[Stretch](), {}
@@ -226,6 +227,7 @@ def _survey_subject(
         _check_segments(recording, data)
         found = find_cuts(recording, data)
         notes += _notes_about(found, file)
+        n_dropped += len(found.left_out) + found.n_rejected + found.n_bad
         n_epochs = cuts[-1][1].epoch + 1 if cuts else 0
         cuts += [(source, cut._replace(epoch=n_epochs + cut.epoch)) for cut in found.cuts]
         recorded = [cut._replace(start=recording._as_recorded(cut.start)) for cut in found.cuts]
@@ -263,6 +265,7 @@ def _survey_subject(
         n_reaching,
         stretches,
         details,
+        n_dropped,
     )
 
 

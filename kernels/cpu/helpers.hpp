@@ -3,7 +3,9 @@
 // last call no thread is left.
 #pragma once
 
+#ifndef _WIN32
 #include <pthread.h>
+#endif
 
 #include <atomic>
 #include <chrono>
@@ -44,7 +46,9 @@ class Helpers {
   // anew.
   static Helpers*& of_process() {
     static Helpers* helpers = [] {
+#ifndef _WIN32
       pthread_atfork(nullptr, nullptr, [] { of_process() = new Helpers; });
+#endif
       return new Helpers;
     }();
     return helpers;

@@ -9,6 +9,8 @@
 
 namespace gpuemd::cpu {
 
+constexpr double kLogOfTwo = 0.69314718055994530942, kPi = 3.14159265358979323846;
+
 // u = 2^e m with m near one, and log m = 2 atanh((m - 1) / (m + 1)) as its series.
 GPUEMD_INLINE double logarithm(float u) {
   constexpr int kRootOfHalf = 0x3F3504F3, kUnit = 1 << 23;  // as bits of a float
@@ -22,7 +24,7 @@ GPUEMD_INLINE double logarithm(float u) {
   double series = 0;
   GPUEMD_UNROLL
   for (int n = 21; n > 0; n -= 2) series = series * (s * s) + 2.0 / n;
-  return exponent * M_LN2 + s * series;
+  return exponent * kLogOfTwo + s * series;
 }
 
 struct Point {
@@ -32,7 +34,7 @@ struct Point {
 // The cosine and sine of so many turns: Taylor's series within an eighth of a turn, then rotated.
 GPUEMD_INLINE Point on_circle(double turns) {
   const int quarters = int(4 * turns + 0.5);
-  const double angle = 2 * M_PI * (turns - 0.25 * quarters);
+  const double angle = 2 * kPi * (turns - 0.25 * quarters);
   double cosine = 1, sine = 1;
   GPUEMD_UNROLL
   for (int n = 16; n > 0; n -= 2) {

@@ -5,8 +5,10 @@ import tomllib
 import numpy as np
 import pytest
 from edfio import Edf, EdfSignal
+from typer.main import get_command
 from typer.testing import CliRunner
 
+import gpuemd
 from gpuemd.cli import app
 from gpuemd.study.plan import make_plan
 from gpuemd.study.spec import as_study
@@ -53,8 +55,6 @@ def test_a_bids_folder_gives_subjects_sessions_and_bad_channels(bids):
 
 
 def test_init_writes_a_study_that_runs(bids, tmp_path):
-    import gpuemd
-
     assert invoke("init", "--from", bids, "--out", tmp_path / "s.toml").exit_code == 0
     data = tomllib.loads((tmp_path / "s.toml").read_text())["data"]
     assert data == {"channels": ["C3", "C4"], "events": ["left", "right"], "window": [0, 2]}
@@ -72,3 +72,17 @@ def test_info_and_decompose_say_what_was_taken_and_left(tmp_path):
     ).output
     assert "read a.csv: took 1 channel (C3) at 100 Hz, and left out time (the clock)" in shown
     assert invoke("info", tmp_path / "absent.csv").exit_code == 2
+
+
+def test_every_option_has_help():
+    commands = get_command(app).commands.values()
+    assert not [(c.name, p.name) for c in commands for p in c.params if not p.help]
+    assert "Left against right hand motor imagery" in invoke("init").output
+
+
+def test_a_study_runs_where_processes_cannot_be_forked(bids, tmp_path, monkeypatch):
+    monkeypatch.setattr("multiprocessing.get_all_start_methods", lambda: ["spawn"])
+    for name in ("getuid", "statvfs"):
+        monkeypatch.delattr(f"os.{name}")
+    results = gpuemd.run_study({"data": {}, "pipelines": EMD}, bids, tmp_path / "out", workers=1)
+    assert list(results.measures["subject"]) == ["sub-00", "sub-01"]

@@ -111,7 +111,9 @@ def test_recordings_and_their_trials_become_raw_and_epochs(tmp_path):
 
 
 def test_a_recording_of_a_table_can_be_pickled(tmp_path):
-    (tmp_path / "a.csv").write_text("a,b\n" + "".join(f"{i % 7},{i % 5}\n" for i in range(50)))
+    (tmp_path / "a.csv").write_text(
+        "a,b\n" + "".join(f"{np.sin(i)},{np.cos(i)}\n" for i in range(50))
+    )
     recording = gpuemd.read(tmp_path / "a.csv", sfreq=10)
     assert np.array_equal(pickle.loads(pickle.dumps(recording)).data, recording.data)
     assert gpuemd.emd([recording] * 3).residue.shape == (3, 2, 50), "equal ones are one batch"

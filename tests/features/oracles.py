@@ -241,7 +241,12 @@ def over_cycles(imfs, measure, shape=()):
 
 
 def cycle_rates(imfs):
-    return over_cycles(imfs, lambda x, at, turns: SFREQ / np.ptp(np.interp([0, 1], turns, at)))
+    def rate(x):
+        turns = np.maximum.accumulate(np.unwrap(np.angle(1j * signal.hilbert(x)))) / (2 * np.pi)
+        ends = np.ceil(turns[0]), np.floor(turns[-1])
+        return SFREQ * np.ptp(ends) / np.ptp(np.interp(ends, turns, np.arange(len(x))))
+
+    return np.apply_along_axis(rate, -1, imfs)
 
 
 def waveform_shape(imfs):

@@ -155,12 +155,9 @@ def skewed(hz, depth):
 
 
 def cycle_rates(imfs):
-    """(trial, channel, imf): the mean frequency of the good cycles."""
-    good = f.cycles(imfs, SFREQ, method="hilbert").query("is_good")
-    means, found = (
-        good.groupby(["trial", "channel", "imf"])["frequency"].mean(),
-        np.zeros(imfs.shape[:3]),
-    )
+    """(trial, channel, imf): cycles in a second, which for noise is the centre of its band."""
+    table, found = f.cycles(imfs, SFREQ, method="hilbert"), np.zeros(imfs.shape[:3])
+    means = 1 / table.groupby(["trial", "channel", "imf"])["duration"].mean()
     for (trial, channel, imf), mean in means.items():
         found[trial, channel, imf - 1] = mean
     return found

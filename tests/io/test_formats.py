@@ -90,7 +90,13 @@ def test_tables_without_a_header(tmp_path):
         ("a;b\n1,234;5\n-2,000;6\n3;7", "decimals or thousands", {"decimal": ".", "sfreq": 1}),
         ("t,a\n0,1\n4,2\n8,1\n12,5", "of no stated unit", {"sfreq": 250}),
         (CLEAN.replace("0.020,", ","), "line 7.*holds no value", {"empty": "interpolate"}),
-        (CLEAN[:-12] + "\n" + CLEAN.split()[-1], "line 61, column", None),
+        (
+            CLEAN[: CLEAN.rindex("\n", 0, -1) + 9]
+            + "\n"
+            + CLEAN.split()[-1].replace("0.236", "0.240"),
+            "line 61, column",
+            None,
+        ),
         (CLEAN.replace(f",{X[0, 9]},", ",oops,"), "'oops' is not a number", None),
         (CLEAN.replace("0.000,", "#REF!,"), "line 2.*is not a number", None),
         ("", "holds no rows", None),

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 from scipy.io import loadmat
 
@@ -46,6 +47,9 @@ def test_the_report_of_an_unfinished_store_stands_alone_and_keeps_names_as_text(
         "broken.edf does not start",
         "Best point",
         "first trial",
+        "mean frequency, Hz",
+        "<th>dropped</th>",
+        "decomposed by noise-assisted multivariate EMD",
         "&lt;img src=x&gt;",
     ):
         assert words in page
@@ -84,10 +88,12 @@ def test_plots_draw_their_data():
     figures = {
         "imfs": report.plot_imfs(imfs[0], 100),
         "asymmetry": report.plot_asymmetry(ratios),
-        "hilbert": report.plot_hilbert_spectrum(spectrum, 100),
-        "synchrony": report.plot_synchrony(features.synchrony_spectrogram(*imfs, 100), 100),
+        "hilbert": report.plot_hilbert_spectrum(spectrum, 100, smooth=None),
+        "synchrony": report.plot_synchrony(
+            features.synchrony_spectrogram(*imfs, 100), 100, smooth=None
+        ),
         "erd": report.plot_erd(
-            features.erd(spectrum.values, times, (0, 1)), spectrum.frequencies, times
+            features.erd(spectrum.values, times, (0, 1)), spectrum.frequencies, times, smooth=None
         ),
         "patterns": report.plot_patterns(np.eye(4)[:2], ["C3..", "c4", "Fcz.", "PZ"]),
     }
@@ -105,7 +111,7 @@ def test_plots_draw_their_data():
     assert np.array_equal(drawn("synchrony"), features.synchrony_spectrogram(*imfs, 100).values)
     np.testing.assert_array_equal(drawn("erd"), features.erd(spectrum.values, times, (0, 1)))
     # Pattern 1 is C3 alone, on the left of the head, and pattern 2 is C4.
-    for panel, side in zip(figures["patterns"].axes, (-1, 1), strict=True):
+    for panel, side in zip(figures["patterns"].axes[:2], (-1, 1), strict=True):
         scalp = panel.images[0].get_array().filled(np.nan)
         assert np.sign(np.unravel_index(np.nanargmax(scalp), scalp.shape)[1] - 32) == side
     assert np.array_equal(figures["imfs"].axes[2].lines[0].get_ydata(), imfs[0, 1])
@@ -158,3 +164,43 @@ def test_maps_have_the_trials_own_times(plot):
     labels = {"frequency": spectrum.frequencies, "time": np.arange(-100, 400) / 100}
     for figure in (plot(spectrum, 100, start=-1), plot(xr.DataArray(spectrum.values, labels), 100)):
         assert figure.axes[0].get_xlim() == pytest.approx((-1.005, 3.995))
+
+
+def test_smoothing_has_its_stated_widths_and_keeps_a_level():
+    times, hertz, spike = np.arange(201) / 100, np.arange(41.0), np.zeros((41, 201))
+    spike[20, 100] = 1
+
+    def drawn(values):
+        figure = report.plot_erd(values, hertz, times, smooth=(0.1, 2), log_frequency=True)
+        return figure.axes[0].collections[0].get_array().filled(np.nan)
+
+    blurred = drawn(spike)
+    assert blurred[[20, 22], [110, 100]] / blurred.max() == pytest.approx(np.exp(-0.5), rel=1e-6)
+    holed = np.where(spike, np.nan, 7.0)
+    np.testing.assert_allclose(drawn(holed), holed)
+
+
+@pytest.mark.parametrize(
+    "name", ["asymmetry", "hilbert_spectrum", "holospectrum", "imf_spectra", "synchrony"]
+)
+def test_a_plot_keeps_to_the_axes_that_it_is_given(name):
+    left, right = (figure := Figure()).subplots(1, 2)
+    result = gpuemd.memd(eeg_like(2, 300), sfreq=100)
+    assert getattr(report, f"plot_{name}")(result, ax=right) is figure
+    assert right.has_data() and not left.has_data() and not left.get_title("left")
+
+
+def test_volts_are_labelled_as_microvolts():
+    axes = Figure().subplots(2)
+    report.plot_imfs(8.8e-5 * np.sin(np.arange(100.0))[None], 100, unit="V", axes=axes)
+    assert "µV" in axes[1].get_yticklabels()[0].get_text()
+    with pytest.raises(ValueError, match="needs 3 axes, got 2"):
+        report.plot_imfs(np.ones((2, 9)), 100, axes=axes)
+
+
+def test_a_wide_table_is_folded_into_80_columns(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    names = [f"pipeline_{i}" for i in range(12)]
+    show_table("title", ["subject", *names], [["S1", *range(12)]])
+    shown = capsys.readouterr().out
+    assert max(map(len, shown.splitlines())) <= 80 and set(names) <= set(shown.split())

@@ -44,7 +44,7 @@ def test_a_fif_file_keeps_the_details_of_its_original(tmp_path, monkeypatch, con
     raw = write_fif(
         tmp_path / "a_raw.fif", x, cues, types=["eeg", "eeg", "eog"], bads=["C4"], first_sample=50
     )
-    raw.set_montage("biosemi64").set_meas_date(
+    raw.set_montage("biosemi64", verbose="error").set_meas_date(
         datetime.datetime(2020, 2, 3, 22, 30, tzinfo=datetime.UTC)
     )
     raw.save(tmp_path / "a_raw.fif", fmt="double", overwrite=True, verbose="error")

@@ -6,7 +6,7 @@ import pytest
 import gpuemd
 from gpuemd import _checks
 from gpuemd._memory import cgroup_limits
-from gpuemd.cli.running import _parse_setting
+from gpuemd.cli.settings import parse_settings
 from gpuemd.study import estimate, survey
 from gpuemd.study.clusters.profile import Job, load_profile
 from gpuemd.study.plan import make_plan
@@ -50,7 +50,7 @@ def test_deep_nesting_is_named(tmp_path, parts, depth):
     value = opening + ".a" * depth if is_dotted else opening * depth
     value += middle + closing * (1 if is_dotted else depth)
     (tmp_path / "deep.toml").write_text(f"data = {value}")
-    for read in (load_study, load_profile, lambda _: _parse_setting(f"stop={value}")):
+    for read in (load_study, load_profile, lambda _: parse_settings([f"stop={value}"])):
         with pytest.raises(ValueError, match="more than 32 deep"):
             read(tmp_path / "deep.toml")
 

@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
-from multiprocessing import forkserver, resource_tracker
 from pathlib import Path
 
 from gpuemd._checks import UserError
@@ -28,7 +27,7 @@ from gpuemd.study.clusters.pool import (
     Devices,
     Pool,
 )
-from gpuemd.study.clusters.private import private_cluster
+from gpuemd.study.clusters.private import private_cluster, start_method
 
 
 def gpus_for(backend: str, required: bool = False) -> list[str]:
@@ -57,6 +56,10 @@ def warm_up() -> None:
     That goes on while the driver reads the files' headers, and happens once, not once for each
     worker.
     """
+    if start_method() != "forkserver":
+        return
+    from multiprocessing import forkserver, resource_tracker
+
     multiprocessing.set_forkserver_preload(["gpuemd.study.clusters.preload"])
     with uninterrupted(), _leaving_the_caller_alone():
         resource_tracker.ensure_running()  # first, since it would undo the next line
@@ -135,5 +138,6 @@ def _scratch_folder() -> Iterator[Path]:
 
 
 def _is_abandoned(mark: Path) -> bool:
-    is_mine = mark.parent.lstat().st_uid == os.getuid()
+    # On Windows each user has a temporary folder of their own.
+    is_mine = not hasattr(os, "getuid") or mark.parent.lstat().st_uid == os.getuid()
     return is_mine and mark.read_text() == socket.gethostname() and not is_locked(mark)

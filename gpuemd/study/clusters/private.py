@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import multiprocessing
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,12 +20,16 @@ _SETTINGS = {
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.scheduler.allowed-failures": 0,  # gpuemd.study.attempts does the retrying
-    "distributed.worker.multiprocessing-method": "forkserver",
     # Dask watches itself for a dashboard that we do not serve, on the cores that do the work.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
     "distributed.admin.system-monitor.interval": "10s",
 }
+
+
+def start_method() -> str:
+    """Forking from a process that has the libraries loaded is quicker. Windows cannot do that."""
+    return "forkserver" if "forkserver" in multiprocessing.get_all_start_methods() else "spawn"
 
 
 def key_options(keys: Path) -> dict[str, object]:
@@ -52,7 +57,10 @@ def private_cluster(
         i: {"cls": Nanny, "options": {**shared, "silence_logs": logging.CRITICAL, **options}}
         for i, options in enumerate(workers or ())
     }
-    with dask.config.set(_SETTINGS), quiet_dask():
+    with (
+        dask.config.set(_SETTINGS | {"distributed.worker.multiprocessing-method": start_method()}),
+        quiet_dask(),
+    ):
         try:
             cluster = SpecCluster(nannies, scheduler, security=security)
         except RuntimeError as error:

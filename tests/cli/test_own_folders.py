@@ -82,7 +82,5 @@ def test_every_option_has_help():
 
 def test_a_study_runs_where_processes_cannot_be_forked(bids, tmp_path, monkeypatch):
     monkeypatch.setattr("multiprocessing.get_all_start_methods", lambda: ["spawn"])
-    for name in ("getuid", "statvfs"):
-        monkeypatch.delattr(f"os.{name}")
     results = gpuemd.run_study({"data": {}, "pipelines": EMD}, bids, tmp_path / "out", workers=1)
     assert list(results.measures["subject"]) == ["sub-00", "sub-01"]

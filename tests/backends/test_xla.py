@@ -31,7 +31,7 @@ def test_the_programs_lower_for_accelerators(platform, dtype):
         arguments = arguments_for(backend, (1000, 13, 640), dtype)
         sifting = jax.export.export(next_imf, platforms=[platform])(**arguments)
         drawing = jax.export.export(noise.draw, platforms=[platform])(
-            words, words, words, shape=(2, 640), dtype=np.dtype(dtype)
+            words, words, words, words, shape=(2, 640), dtype=np.dtype(dtype)
         )
     text = sifting.mlir_module() + drawing.mlir_module()
     assert "callback" not in text

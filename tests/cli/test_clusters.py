@@ -143,7 +143,8 @@ def test_dry_runs_write_nothing(run, profile, tmp_path):
     ):
         assert words in output
     script = gpuemd_command("submit", *run[1:], out, "--cluster", "pbs", "--dry-run")
-    assert str(out) in shlex.split(script.splitlines()[-1])
+    lines = [line for line in script.splitlines() if not line.startswith("read S1")]
+    assert str(out) in shlex.split(lines[-1])
     assert not out.exists()
     profile.write_text(PROFILE + 'queue = "a\\n#SBATCH --exclusive"')
     assert "worker.queue" in gpuemd_command(*run, out, "--cluster", profile, status=2)

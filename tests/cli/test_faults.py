@@ -93,7 +93,8 @@ def test_ctrl_c_while_workers_start_prints_no_traceback(run, tmp_path, moment):
         os.killpg(process.pid, signal.SIGINT)
         output, _ = process.communicate(timeout=120)
     assert process.returncode == 130
-    assert [line for line in output.splitlines() if not line.endswith("tasks")] == [
+    lines = [line for line in output.splitlines() if not line.startswith("read S1")]
+    assert [line for line in lines if not line.endswith("tasks")] == [
         "Interrupted. Finished work is kept: run the same command again to go on."
     ]
     assert not any(tmp_path.glob("tmp/gpuemd-*"))

@@ -1,7 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+TOOLS := .venv-wheel-$(notdir $(PYTHON))
+MACHINE := $(shell uname -m)
 SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/common/* kernels/cpu/*)
+
+# pip would compile every module of every dependency. Python compiles those that it imports.
+INSTALL := $(BIN)/pip install --no-compile
 
 # Two test processes fill two cores, and idle threads of the linear algebra would spin on them.
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
@@ -9,7 +14,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist wor
 # The tests start hundreds of Pythons, and without bytecode files each would compile gpuemd anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all quick docs bench gpu-check lint clean
+.PHONY: demo test test-all quick wheel docs bench gpu-check lint clean
 
 demo: $(VENV)/built
 	$(BIN)/gpuemd demo
@@ -19,6 +24,14 @@ test quick: $(VENV)/dev
 
 test-all: $(VENV)/dev
 	$(PYTEST) $(ARGS)
+
+# zig compiles for glibc 2.28, whichever this machine has, and links its own C++ library in.
+wheel: $(TOOLS)/ready
+	rm -rf build/wheel
+	zig=$$($(TOOLS)/bin/python -c 'import ziglang; print(*ziglang.__path__)')/zig && \
+	  CXX="$$zig c++ -target $(MACHINE)-linux-gnu.2.28" $(TOOLS)/bin/python -m build --outdir build/wheel
+	PATH="$(abspath $(TOOLS))/bin:$$PATH" auditwheel repair --only-plat \
+	  --plat manylinux_2_28_$(MACHINE) --wheel-dir dist build/wheel/*.whl
 
 docs: $(VENV)/docs
 	$(BIN)/mkdocs build --strict
@@ -36,24 +49,29 @@ lint: $(VENV)/dev
 	$(BIN)/lint-imports
 
 clean:
-	rm -rf $(VENV) .venv-gpu build
+	rm -rf $(VENV) .venv-* build dist
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("gpuemd needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/built: $(SOURCES) | $(BIN)/pip
-	$(BIN)/pip install --editable .
+	$(INSTALL) --editable .
 	@touch $@
 
 $(VENV)/dev: $(SOURCES) | $(BIN)/pip
-	$(BIN)/pip install --editable '.[dev]'
+	$(INSTALL) --editable '.[dev]'
 	@touch $@ $(VENV)/built
 
 $(VENV)/bench: $(SOURCES) | $(BIN)/pip
-	$(BIN)/pip install --editable '.[bench,dev]'
+	$(INSTALL) --editable '.[bench,dev]'
 	@touch $@ $(VENV)/dev $(VENV)/built
 
 $(VENV)/docs: pyproject.toml $(VENV)/built
-	$(BIN)/pip install 'mkdocs>=1.6,<2' 'mkdocstrings[python]>=0.29'
+	$(INSTALL) 'mkdocs>=1.6,<2' 'mkdocstrings[python]>=0.29'
+	@touch $@
+
+$(TOOLS)/ready:
+	$(PYTHON) -m venv $(TOOLS)
+	$(TOOLS)/bin/pip install auditwheel build patchelf ziglang
 	@touch $@

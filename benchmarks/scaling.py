@@ -87,10 +87,10 @@ def peak_bytes(method: str, shape: tuple[int, ...], options: str = "") -> tuple[
     return int(peak), int(arrays)
 
 
-def workspace(n_channels: int, n_times: int, n_directions: int, n_rows: int) -> int:
+def workspace(n_channels: int, n_times: int, n_directions: int, n_imfs: int) -> int:
     """As docs/speed.md states it, for two threads."""
     sifting = n_times * (24 * (n_channels + 7) + 5 * n_directions) + 2**16 * n_channels
-    members = max(16 * 2**20, 8 * (n_rows + 3) * n_channels * n_times) if n_rows else 0
+    members = max(16 * 2**20, 8 * (n_imfs + 3) * n_channels * n_times) if n_imfs else 0
     return 2 * (sifting + 3 * members)
 
 

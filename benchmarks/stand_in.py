@@ -25,11 +25,11 @@ ARRAYS = ("imfs", "residue", "n_imfs", "n_sifts", "converged")
 def save(folder: Path, x: np.ndarray, results: list[Decomposition]) -> None:
     """`results` are those of the trials `x`, subject by subject."""
     np.save(folder / "keys.npy", x[:, 0, :32])
-    n_rows = max(result.imfs.shape[-2] for result in results)
+    n_imfs = max(result.imfs.shape[-2] for result in results)
     for name in ARRAYS:
         parts = [getattr(result, name) for result in results]
         if name == "imfs":
-            parts = [np.pad(p, [(0, 0), (0, 0), (0, n_rows - p.shape[2]), (0, 0)]) for p in parts]
+            parts = [np.pad(p, [(0, 0), (0, 0), (0, n_imfs - p.shape[2]), (0, 0)]) for p in parts]
         np.save(folder / f"{name}.npy", np.concatenate(parts))
 
 
@@ -58,10 +58,10 @@ class StandIn(CpuBackend):
         time.sleep(max(0, start + wait - time.perf_counter()))
         return [Decomposition(imfs=imfs, backend=self.name, **found)]
 
-    def _buffer(self, n_trials: int, n_rows: int | None) -> np.ndarray:
+    def _buffer(self, n_trials: int, n_imfs: int | None) -> np.ndarray:
         """With the IMF as its first axis in memory, and used again, as CuPy's pinned memory is."""
-        _, n_channels, all_rows, n_times = self._arrays["imfs"].shape
-        shape = (n_rows or all_rows, n_trials, n_channels, n_times)
+        _, n_channels, all_imfs, n_times = self._arrays["imfs"].shape
+        shape = (n_imfs or all_imfs, n_trials, n_channels, n_times)
         if len(getattr(self._pool, "memory", ())) < np.prod(shape):
             self._pool.memory = np.empty(np.prod(shape))
         return np.moveaxis(self._pool.memory[: np.prod(shape)].reshape(shape), 0, 2)

@@ -19,7 +19,7 @@ from benchmarks.common import ROOT, best_times, eegmmidb, seconds, show
 from gpuemd.store import writing
 from gpuemd.store.contents import Contents
 from gpuemd.store.folder import Store
-from gpuemd.store.names import identify
+from gpuemd.store.names import cache_key_of
 
 N_SUBJECTS, N_POINTS = 109, 100
 
@@ -57,13 +57,15 @@ def enlarge(small: Path, out: Path, n_points: int) -> int:
             assert unit
             for level in (0.01 * np.arange(1, n_points + 1)).round(2) if entry.point else [0.1]:
                 path = entry.path.replace("S001", subject).replace("=0.1", f"={level}")
-                attributes = unit.attributes | {"identity": identify(path)}
+                attributes = unit.attributes | {"identity": cache_key_of(path)}
                 if entry.kind == "scores":
                     attributes["summary"] = attributes["summary"] | {"accuracy": rng.random()}
                 writing.copy_unit(store, unit, [path], attributes)
                 point = entry.point and {"noise_std": float(level)}
                 entries.append(
-                    entry._replace(path=path, identity=identify(path), subject=subject, point=point)
+                    entry._replace(
+                        path=path, cache_key=cache_key_of(path), subject=subject, point=point
+                    )
                 )
         store.write_note("plan", {"entries": entries, "notes": []})
     return len(entries)

@@ -24,7 +24,7 @@ class Sifting:
 
     directions: np.ndarray  # (direction, channel), unit length
     stop: StopRule
-    n_rows: int
+    imf_capacity: int
     round_up: bool = False  # whether the later of a flat top's two middle samples is its extremum
     is_pchip: bool = False  # whether the envelopes are, which needs one channel
 
@@ -35,7 +35,7 @@ class Demodulation:
 
     tolerance: float
     max_iterations: int
-    n_rows: int
+    imf_capacity: int
 
 
 class Separation(NamedTuple):
@@ -82,8 +82,8 @@ class Modes(NamedTuple):
             self.frequencies,
         )
 
-    def without_unused_rows(self) -> Modes:
-        return self.map(lambda rows: rows[: int(self.n_imfs.max())], residue=False)
+    def without_unused_imfs(self) -> Modes:
+        return self.map(lambda imfs: imfs[: int(self.n_imfs.max())], residue=False)
 
 
 class Backend(ABC):
@@ -140,9 +140,9 @@ class Backend(ABC):
             spread = xp.where(xp.any(turns(x), axis=-1), spread, 0)
         return spread[:, None, None]
 
-    def member_sum(self, x: Array, n_rows: int) -> MemberSum:
+    def member_sum(self, x: Array, imf_capacity: int) -> MemberSum:
         """An empty sum over the members of an ensemble of `x`."""
-        return MemberSum(self, x, n_rows)
+        return MemberSum(self, x, imf_capacity)
 
     def perturb(self, x: Array, noise: Array, level: Array) -> Array:
         """`x` plus `level` (..., signal, 1, 1) times `noise` (member, *x.shape), used up."""
@@ -197,9 +197,9 @@ class Backend(ABC):
 class MemberSum:
     """The sums of members' IMFs and residues. Channels past those of the signals are left out."""
 
-    def __init__(self, backend: Backend, x: Array, n_rows: int) -> None:
+    def __init__(self, backend: Backend, x: Array, imf_capacity: int) -> None:
         self._backend = backend
-        self._imfs = backend.xp.zeros((n_rows, *x.shape), x.dtype)
+        self._imfs = backend.xp.zeros((imf_capacity, *x.shape), x.dtype)
         self._residue = backend.xp.zeros_like(x)
 
     def add(self, imfs: Array, residue: Array) -> None:
@@ -238,16 +238,21 @@ def no_counts(n_signals: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.zeros(n_signals, np.int64), np.zeros(n_signals, np.int64), ~np.zeros(n_signals, bool)
 
 
-def empty_modes(x: np.ndarray, n_rows: int, with_envelopes: bool = False) -> Modes:
+def empty_modes(x: np.ndarray, imf_capacity: int, with_envelopes: bool = False) -> Modes:
     """On the host: no IMF yet, and all of `x` in the residue."""
-    shape = (n_rows, *x.shape)
+    shape = (imf_capacity, *x.shape)
     envelopes = np.zeros(shape, x.dtype) if with_envelopes else None
     return Modes(np.zeros(shape, x.dtype), x.copy(), *no_counts(len(x)), envelopes)
 
 
 def array_bytes(sifting: Sifting, n_times: int, dtype: Any) -> int:
     """What one signal takes outside the kernels: rows, residue, input and noise."""
-    return (sifting.n_rows + 3) * sifting.directions.shape[1] * n_times * np.dtype(dtype).itemsize
+    return (
+        (sifting.imf_capacity + 3)
+        * sifting.directions.shape[1]
+        * n_times
+        * np.dtype(dtype).itemsize
+    )
 
 
 def fit_on_device(

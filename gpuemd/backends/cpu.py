@@ -61,8 +61,8 @@ class CpuBackend(Backend):
     def sift(self, x: np.ndarray, floor: np.ndarray, sifting: Sifting) -> Modes:
         # A large array comes zeroed from the system, and its unused rows then take no memory.
         # A small one would be zeroed here, on one thread.
-        is_zeroed = sifting.n_rows * x.nbytes > MEMBER_BYTES_PER_THREAD
-        imfs = (np.zeros if is_zeroed else np.empty)((sifting.n_rows, *x.shape), x.dtype)
+        is_zeroed = sifting.imf_capacity * x.nbytes > MEMBER_BYTES_PER_THREAD
+        imfs = (np.zeros if is_zeroed else np.empty)((sifting.imf_capacity, *x.shape), x.dtype)
         outputs = imfs, np.empty(x.shape, x.dtype), *no_counts(len(x))
         inputs = [_plain(a, x.dtype) for a in (x, floor, sifting.directions)]
         rule = rule_fields(sifting.stop, x.shape[-1])
@@ -73,7 +73,7 @@ class CpuBackend(Backend):
         return Modes(*outputs)
 
     def demodulate(self, x: np.ndarray, floor: np.ndarray, how: Demodulation) -> Modes:
-        modes = empty_modes(x, how.n_rows, with_envelopes=True)
+        modes = empty_modes(x, how.imf_capacity, with_envelopes=True)
         settings = floor.astype(x.dtype), float(how.tolerance), int(how.max_iterations)
         outputs = modes.envelopes, modes.imfs, modes.residue, *modes.counts
         self._kernels.demodulate(*settings, *outputs, self.n_threads)

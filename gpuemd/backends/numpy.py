@@ -30,7 +30,7 @@ class NumpyBackend(Backend):
     name = "numpy"
 
     def sift(self, x: np.ndarray, floor: np.ndarray, sifting: Sifting) -> Modes:
-        imfs, residue, n_imfs, n_sifts, converged, *_ = empty_modes(x, sifting.n_rows)
+        imfs, residue, n_imfs, n_sifts, converged, *_ = empty_modes(x, sifting.imf_capacity)
         for i, remainder in enumerate(residue):
             for imf in imfs[:, i]:
                 if np.ptp(remainder, axis=-1).max() <= floor[i]:
@@ -45,7 +45,7 @@ class NumpyBackend(Backend):
         return Modes(imfs, residue, n_imfs, n_sifts, converged)
 
     def demodulate(self, x: np.ndarray, floor: np.ndarray, how: Demodulation) -> Modes:
-        modes = empty_modes(x, how.n_rows, with_envelopes=True)
+        modes = empty_modes(x, how.imf_capacity, with_envelopes=True)
         assert modes.envelopes is not None
         for i, remainder in enumerate(modes.residue):
             for function, envelope in zip(modes.imfs[:, i], modes.envelopes[:, i], strict=True):
@@ -96,7 +96,7 @@ def sift_imf(x: np.ndarray, sifting: Sifting) -> tuple[np.ndarray, int]:
             return x, count
         if isinstance(rule, SNumber):
             history.append({k: count_extrema_and_crossings(p) for k, p in projections.items()})
-            if has_settled(history, rule):
+            if has_converged(history, rule):
                 return x, count
         mean, amplitude = mean_and_amplitude(x, list(projections.values()), sifting)
         if isinstance(rule, Rilling) and is_small(mean, amplitude, rule):
@@ -190,7 +190,7 @@ def is_balanced(counts: tuple[int, int]) -> bool:
     return abs(counts[0] - counts[1]) <= 1
 
 
-def has_settled(history: list[dict[int, tuple[int, int]]], rule: SNumber) -> bool:
+def has_converged(history: list[dict[int, tuple[int, int]]], rule: SNumber) -> bool:
     """Whether some projection's counts are balanced, and the last `rule.n` sifts left them so."""
     recent = history[-rule.n - 1 :]
     return len(recent) > rule.n and any(

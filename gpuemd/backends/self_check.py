@@ -40,16 +40,16 @@ def _work(backend: Backend, x: Array) -> list[Array]:
     """Results from each of the backend's kernels, for two signals of three channels."""
     directions, floor = np.array([[2, 3, 6], [3, -6, 2], [6, 2, -3]]) / 7, np.zeros(2)
     rule = Rilling(0.15, 1.5, 0.15)
-    modes = backend.sift(x, floor, Sifting(directions, rule, n_rows=2))
+    modes = backend.sift(x, floor, Sifting(directions, rule, imf_capacity=2))
     found = [modes.imfs, modes.residue]
     if backend.name == "jax":  # each further shape would take it seconds to compile
         return found
     members = backend.perturb(x, backend.xp.stack([x, x * x]), backend.spread(x, np.ones(2)))
-    total = backend.member_sum(x, n_rows=1)
+    total = backend.member_sum(x, imf_capacity=1)
     total.add(members[None], members)
-    one_channel = backend.sift(x[:, :1], floor, Sifting(np.ones((1, 1)), rule, n_rows=2))
-    functions = backend.demodulate(x[:, :2], floor + 1e-4, Demodulation(1e-9, 2, n_rows=1))
-    by_change = backend.sift(x, floor, Sifting(directions, Cauchy(0.05), n_rows=1))
+    one_channel = backend.sift(x[:, :1], floor, Sifting(np.ones((1, 1)), rule, imf_capacity=2))
+    functions = backend.demodulate(x[:, :2], floor + 1e-4, Demodulation(1e-9, 2, imf_capacity=1))
+    by_change = backend.sift(x, floor, Sifting(directions, Cauchy(0.05), imf_capacity=1))
     monotone = backend.sift(
         x[:, :1], floor, Sifting(np.ones((1, 1)), Cauchy(0.05), 1, is_pchip=True)
     )

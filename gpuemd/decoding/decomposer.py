@@ -11,7 +11,7 @@ import numpy as np
 from gpuemd._checks import check_integer, check_option
 from gpuemd._inputs import is_mne
 from gpuemd.decoding._base import TrialTransformer
-from gpuemd.decompose.calling import warn_of_unsettled
+from gpuemd.decompose.calling import warn_if_not_converged
 from gpuemd.decompose.catalogue import METHODS, make_method, signal_indices, with_defaults
 from gpuemd.decompose.run import decompose
 
@@ -106,10 +106,10 @@ class Decomposer(TrialTransformer):
         options = {**(self.options or {})}
         options["sfreq"] = options.get("sfreq") or rate
         method, n_times = make_method(self.method, options)[0], X.shape[-1]
-        n_rows = max(
-            1, n_times.bit_length() - 2 if method.is_open_ended else method.n_rows(n_times)
+        n_imfs = max(
+            1, n_times.bit_length() - 2 if method.is_open_ended else method.imf_capacity(n_times)
         )
-        self.imfs_ = list(range(1, n_rows + 1) if self.imfs is None else self.imfs)
+        self.imfs_ = list(range(1, n_imfs + 1) if self.imfs is None else self.imfs)
         for number in self.imfs_ or [0]:
             check_integer("each of imfs", number, at_least=1)
         # Slower IMFs do not change faster ones, so they are never sifted.
@@ -124,7 +124,7 @@ class Decomposer(TrialTransformer):
         index = signal_indices(self._method, numbers, X.shape[1]) % 2**32
         draws = self._method.draws(index)
         result = decompose(self._method, X, self.backend, self._dtype, self.n_threads, draws)[0]
-        warn_of_unsettled(result, self._method)
+        warn_if_not_converged(result, self._method)
         imfs = result.imfs[:, :, np.subtract(self.imfs_, 1)]
         if self.combine == "stack":
             return imfs.reshape(len(X), -1, X.shape[-1])

@@ -90,9 +90,9 @@ def cross_covariances(imfs: np.ndarray) -> np.ndarray:
     >>> cross_covariances(np.random.default_rng(0).standard_normal((5, 2, 3, 100))).shape
     (5, 2, 3, 2, 3)
     """
-    n_trials, n_channels, n_rows, n_times = imfs.shape
-    flat = covariances(imfs.reshape(n_trials, n_channels * n_rows, n_times))
-    return flat.reshape(n_trials, n_channels, n_rows, n_channels, n_rows)
+    n_trials, n_channels, n_imfs, n_times = imfs.shape
+    flat = covariances(imfs.reshape(n_trials, n_channels * n_imfs, n_times))
+    return flat.reshape(n_trials, n_channels, n_imfs, n_channels, n_imfs)
 
 
 class SubsetSearch(TrialTransformer):
@@ -140,13 +140,13 @@ class SubsetSearch(TrialTransformer):
         check_integer("max_size", self.max_size, at_least=1)
         check_integer("n_pairs", self.n_pairs, at_least=1)
         X = self._validate(X, self._axes, is_fitting=True)
-        index, n_rows = self._classes(y, len(X)), X.shape[2]
-        sizes = range(1, min(self.max_size, n_rows) + 1)
-        self.subsets_ = [s for n in sizes for s in itertools.combinations(range(1, n_rows + 1), n)]
-        masks = np.array([np.isin(np.arange(1, n_rows + 1), s) for s in self.subsets_], float)
+        index, n_imfs = self._classes(y, len(X)), X.shape[2]
+        sizes = range(1, min(self.max_size, n_imfs) + 1)
+        self.subsets_ = [s for n in sizes for s in itertools.combinations(range(1, n_imfs + 1), n)]
+        masks = np.array([np.isin(np.arange(1, n_imfs + 1), s) for s in self.subsets_], float)
 
         blocks = (X if self.precomputed else cross_covariances(X)).transpose(2, 4, 0, 1, 3)
-        shape, blocks = blocks.shape[2:], blocks.reshape(n_rows**2, -1)
+        shape, blocks = blocks.shape[2:], blocks.reshape(n_imfs**2, -1)
         splits, scores = self._splits(index), []
         step = max(1, _VALUES_AT_ONCE // blocks.shape[1])
         for some in np.split(masks, range(step, len(masks), step)):

@@ -40,7 +40,7 @@ def call(kind: type[Method], arguments: dict[str, Any]) -> Decomposition:
     # A plain array has nothing to remember, and its call may take only half a millisecond.
     if progress is False and sfreq is picks is None and type(x) is np.ndarray:
         [result] = decompose(method.at_rate(None), read_input(x)[0], backend, dtype, n_threads)
-        warn_of_unsettled(result, method)
+        warn_if_not_converged(result, method)
         return result
 
     check_flag("progress", progress)
@@ -62,7 +62,7 @@ def call(kind: type[Method], arguments: dict[str, Any]) -> Decomposition:
         arrays = [given.array for given in inputs]
         results = _each(arrays, counts, method, run) if is_list else [run(arrays[0])]
     for i, (result, given) in enumerate(zip(results, inputs, strict=True)):
-        warn_of_unsettled(result, method, f" of item {i}" * is_list)
+        warn_if_not_converged(result, method, f" of item {i}" * is_list)
         if given.cut:
             samples = {k: a for k, a in result._arrays().items() if k in OF_SAMPLES}
             cut: dict[str, Any] = {k: without_context(a, *given.cut) for k, a in samples.items()}
@@ -131,13 +131,14 @@ def progress_bar(n_signals: int, is_shown: bool) -> Iterator[Callable[[int], Any
         yield bar.update
 
 
-def warn_of_unsettled(result: Decomposition, method: Method, where: str = "") -> None:
+def warn_if_not_converged(result: Decomposition, method: Method, where: str = "") -> None:
     converged = to_numpy(result.converged)
     if np.count_nonzero(converged) == converged.size:
         return
-    unsettled = [label_of(index) for index in np.argwhere(~converged).tolist()]
+    not_converged = [label_of(index) for index in np.argwhere(~converged).tolist()]
     warn(
-        f"the decomposition did not settle in {len(unsettled)} of {converged.size} signals{where}: "
-        f"{list_some(unsettled)}. It was stopped by its bound of {method.bound}.",
+        f"the decomposition did not converge in {len(not_converged)} of {converged.size} "
+        f"signals{where}: {list_some(not_converged)}. It stopped at the iteration limit, "
+        f"{method.iteration_limit}.",
         ConvergenceWarning,
     )

@@ -102,27 +102,32 @@ class Ceemdan(NoiseAssisted):
     def _stages(self, batch: Batch) -> Modes:
         backend, xp = batch.backend, batch.backend.xp
         sifting = self.sifting(*batch.x.shape[1:])
-        one_imf, probe = replace(sifting, n_rows=1), replace(sifting, n_rows=1, stop=FixedSifts(1))
+        one_imf, probe = (
+            replace(sifting, imf_capacity=1),
+            replace(sifting, imf_capacity=1, stop=FixedSifts(1)),
+        )
         noise, tally = _NoiseModes(self, batch, sifting), Tally(len(batch.x))
-        remainder, rows, n_imfs = batch.x, [], np.zeros(len(batch.x), np.int64)
-        for stage in range(sifting.n_rows):
+        remainder, extracted, n_imfs = batch.x, [], np.zeros(len(batch.x), np.int64)
+        for stage in range(sifting.imf_capacity):
             oscillates = batch.sift(remainder, batch.floor, probe).n_imfs > 0
             if not oscillates.any():
                 break
             goes_on = backend.asarray(oscillates)[:, None, None]
             # A finished signal gets no noise, so its members have nothing to sift.
             level = batch.spread(remainder, batch.draws["noise_std"] * oscillates, stage)
-            total = backend.member_sum(remainder, n_rows=0)
+            total = backend.member_sum(remainder, imf_capacity=0)
             for mode in noise.at(stage):
                 modes = sift_members(batch, backend.perturb(remainder, mode, level), one_imf)
                 total.add(modes.imfs, modes.residue)
                 tally.add(modes)
             local_mean = xp.where(goes_on, total.mean(int(self.n_ensembles))[1], remainder)
-            rows.append(remainder - local_mean)
+            extracted.append(remainder - local_mean)
             remainder, n_imfs = local_mean, n_imfs + oscillates
 
-        unused = xp.zeros((sifting.n_rows - len(rows), *remainder.shape), remainder.dtype)
-        imfs = xp.concatenate([*(row[None] for row in rows), unused])
+        unused = xp.zeros(
+            (sifting.imf_capacity - len(extracted), *remainder.shape), remainder.dtype
+        )
+        imfs = xp.concatenate([*(imf[None] for imf in extracted), unused])
         return Modes(imfs, remainder.copy(), n_imfs, *tally.counts[1:])
 
 
@@ -164,20 +169,22 @@ class _NoiseModes:
     @cached_property
     def _all(self) -> Array:
         noise = self._method.noise(self._batch, np.arange(self._method.n_ensembles))
-        return self._sift(noise, self._sifting.n_rows).imfs
+        return self._sift(noise, self._sifting.imf_capacity).imfs
 
     def _next(self, stage: int, step: int, members: np.ndarray) -> Array:
         if step in self._left:
             modes = self._sift(self._left.pop(step), 1)
         else:
             modes = self._sift(self._method.noise(self._batch, members), stage + 1)
-        if step < 2 * self._sifting.n_rows:
+        if step < 2 * self._sifting.imf_capacity:
             self._left[step] = modes.residue
         return modes.imfs[-1]
 
-    def _sift(self, noise: Array, n_rows: int) -> Modes:
+    def _sift(self, noise: Array, imf_capacity: int) -> Modes:
         no_floor = np.zeros(len(self._batch.x))
-        return sift_members(self._batch, noise, replace(self._sifting, n_rows=n_rows), no_floor)
+        return sift_members(
+            self._batch, noise, replace(self._sifting, imf_capacity=imf_capacity), no_floor
+        )
 
 
 declare(ceemdan, Ceemdan)

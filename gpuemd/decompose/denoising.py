@@ -114,16 +114,16 @@ class Denoising(NoiseAssisted):
         check_number("threshold", self.threshold, at_least=0)
         check_option("mode", self.mode, ("hard", "soft"))
 
-    def n_rows(self, n_times: int) -> int:
+    def imf_capacity(self, n_times: int) -> int:
         return 1
 
     def sifting(self, n_channels: int, n_times: int) -> Sifting:
-        return replace(super().sifting(n_channels, n_times), n_rows=n_times.bit_length() + 2)
+        return replace(super().sifting(n_channels, n_times), imf_capacity=n_times.bit_length() + 2)
 
     def decompose(self, batch: Batch) -> Sequence[Modes]:
         backend, xp = batch.backend, batch.backend.xp
         sifting = self.sifting(*batch.x.shape[1:])
-        total, tally = backend.member_sum(batch.x, n_rows=0), Tally(len(batch.x))
+        total, tally = backend.member_sum(batch.x, imf_capacity=0), Tally(len(batch.x))
         plain = sift_members(batch, batch.x[None], sifting)
         first = plain.imfs[0]
         level = xp.median(xp.abs(batch.recorded(first)), axis=-1, keepdims=True) / _MEDIAN_SIZE

@@ -32,7 +32,7 @@ class NoiseAssisted(SiftingMethod):
         check_number("noise_std", self.noise_std, at_least=0, at_most=1000)
         check_integer("seed", self.seed, at_least=0, at_most=2**64 - 1)
 
-    def n_rows(self, n_times: int) -> int:
+    def imf_capacity(self, n_times: int) -> int:
         """Fixed beforehand, floor(log2 T) - 1, so that all members have the same rows."""
         return int(self.max_imfs or max(n_times.bit_length() - 2, 0))
 
@@ -91,7 +91,7 @@ class IndependentMembers(NoiseAssisted):
         # A monotonic signal gets no noise: it has no oscillation, and noise must not lend it one.
         level = batch.spread(batch.x, batch.draws["noise_std"], needs_turn=True)
         sifting = self.sifting(n_channels, n_times)
-        total, tally = backend.member_sum(batch.x, sifting.n_rows), Tally(len(batch.x))
+        total, tally = backend.member_sum(batch.x, sifting.imf_capacity), Tally(len(batch.x))
         means, done = [], 0
         for size in map(int, (*self.nested, self.n_ensembles)):
             for members in member_steps(batch, done, size):
@@ -130,5 +130,8 @@ def sift_members(batch: Batch, x: Array, sifting: Sifting, floor: Array | None =
     """Sift `x` (member, signal, channel, time); the result has both leading axes too."""
     floor = np.repeat([batch.floor if floor is None else floor], len(x), axis=0).ravel()
     modes = batch.sift(x.reshape(-1, *x.shape[2:]), floor, sifting)
-    imfs, residue = modes.imfs.reshape(sifting.n_rows, *x.shape), modes.residue.reshape(x.shape)
+    imfs, residue = (
+        modes.imfs.reshape(sifting.imf_capacity, *x.shape),
+        modes.residue.reshape(x.shape),
+    )
     return Modes(imfs, residue, *(count.reshape(x.shape[:2]) for count in modes.counts))

@@ -113,13 +113,15 @@ class Lmd(Method):
         check_integer("max_iterations", self.max_iterations, at_least=2, at_most=100_000)
 
     @property
-    def bound(self) -> str:
+    def iteration_limit(self) -> str:
         return f"max_iterations={self.max_iterations}"
 
     def decompose(self, batch: Batch) -> Sequence[Modes]:
-        how = Demodulation(self.tolerance, self.max_iterations, self.n_rows(batch.x.shape[-1]))
+        how = Demodulation(
+            self.tolerance, self.max_iterations, self.imf_capacity(batch.x.shape[-1])
+        )
         modes = batch.backend.demodulate(batch.x, batch.floor, how)
-        return [modes.without_unused_rows() if self.is_open_ended else modes]
+        return [modes.without_unused_imfs() if self.is_open_ended else modes]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -124,7 +124,7 @@ class MaskedEmd(SiftingMethod):
             )
         return replace(self, rate=sfreq)
 
-    def n_rows(self, n_times: int) -> int:
+    def imf_capacity(self, n_times: int) -> int:
         if not isinstance(self.masks, str):
             return int(self.max_imfs or len(self.masks))
         dyadic = max(n_times.bit_length() - 2, 0)
@@ -142,39 +142,41 @@ class MaskedEmd(SiftingMethod):
         return "its masks are fitted to the whole signal, unless you give them" * is_fitted
 
     @property
-    def bound(self) -> str:
+    def iteration_limit(self) -> str:
         of_masks = f"{_MAX_ROUNDS} rounds for the masks, or " * (self.masks == "iterated")
-        return of_masks + super().bound
+        return of_masks + super().iteration_limit
 
     def core_seconds(self, n_channels: int, n_times: int) -> float:
         n_rounds = 5 if self.masks == "iterated" else 1
         return n_rounds * self.n_phases * super().core_seconds(n_channels, n_times)
 
     def decompose(self, batch: Batch) -> Sequence[Modes]:
-        n_rows = self.n_rows(batch.x.shape[-1])
+        imf_capacity = self.imf_capacity(batch.x.shape[-1])
         if not isinstance(self.masks, str):
-            given = np.array([*self.masks, *[np.nan] * n_rows][:n_rows]) / (self.rate or 1)
+            given = np.array([*self.masks, *[np.nan] * imf_capacity][:imf_capacity]) / (
+                self.rate or 1
+            )
             return [self._sift(batch, np.tile(given, (len(batch.x), 1)))]
-        one_imf = replace(self.sifting(*batch.x.shape[1:]), n_rows=1)
+        one_imf = replace(self.sifting(*batch.x.shape[1:]), imf_capacity=1)
         signs = batch.recorded(batch.sift(batch.x, batch.floor, one_imf).imfs)[0, :, 0] > 0
         n_crossings = to_numpy((signs[:, 1:] != signs[:, :-1]).sum(axis=1))
         first = np.where(n_crossings, n_crossings / (2 * signs.shape[1]), np.nan)
-        masks = first[:, None] / 2.0 ** np.arange(n_rows)
+        masks = first[:, None] / 2.0 ** np.arange(imf_capacity)
         return [
             self._iterate(batch, masks)
-            if self.masks == "iterated" and n_rows
+            if self.masks == "iterated" and imf_capacity
             else self._sift(batch, masks)
         ]
 
     def _sift(self, batch: Batch, masks: np.ndarray) -> Modes:
         """`masks` (signal, imf) are in cycles per sample. A signal ends at its first NaN."""
         backend, xp = batch.backend, batch.backend.xp
-        one_imf = replace(self.sifting(*batch.x.shape[1:]), n_rows=1)
+        one_imf = replace(self.sifting(*batch.x.shape[1:]), imf_capacity=1)
         probe, factors = (
             replace(one_imf, stop=FixedSifts(1)),
             np.full(len(masks), self.mask_amplitude),
         )
-        remainder, level, rows = batch.x, batch.spread(batch.x, factors), []
+        remainder, level, extracted = batch.x, batch.spread(batch.x, factors), []
         tally, n_imfs = Tally(len(masks)), np.zeros(len(masks), np.int64)
         for mask in masks.T:
             oscillates = ~np.isnan(mask)
@@ -193,13 +195,13 @@ class MaskedEmd(SiftingMethod):
                 tally.add(modes)
             goes_on = backend.asarray(oscillates)[:, None, None]
             local_mean = xp.where(goes_on, total.mean(int(self.n_phases))[1], remainder)
-            rows.append(remainder - local_mean)
+            extracted.append(remainder - local_mean)
             remainder, n_imfs = local_mean, n_imfs + oscillates
             if self.masks == "iterated":
-                level = batch.spread(rows[-1], factors)
+                level = batch.spread(extracted[-1], factors)
 
-        unused = xp.zeros((masks.shape[1] - len(rows), *remainder.shape), remainder.dtype)
-        imfs = xp.concatenate([*(row[None] for row in rows), unused])
+        unused = xp.zeros((masks.shape[1] - len(extracted), *remainder.shape), remainder.dtype)
+        imfs = xp.concatenate([*(imf[None] for imf in extracted), unused])
         return Modes(imfs, remainder.copy(), n_imfs, *tally.counts[1:], frequencies=masks)
 
     def _tones(self, batch: Batch, masks: np.ndarray, phases: np.ndarray) -> Array:

@@ -76,21 +76,23 @@ def join(parts: Sequence[Modes]) -> Modes:
         return parts[0]
     imfs, residues, n_imfs, n_sifts, converged, envelopes, frequencies = zip(*parts, strict=True)
     return Modes(
-        _join_rows(imfs),
+        _join_imfs(imfs),
         namespace(residues[0]).concatenate(residues),
         np.concatenate(n_imfs),
         np.concatenate(n_sifts),
         np.concatenate(converged),
-        None if envelopes[0] is None else _join_rows(envelopes),
+        None if envelopes[0] is None else _join_imfs(envelopes),
         None if frequencies[0] is None else np.concatenate(frequencies),
     )
 
 
-def _join_rows(parts: Sequence[Array]) -> Array:
-    xp, n_rows = namespace(parts[0]), max(map(len, parts))
+def _join_imfs(parts: Sequence[Array]) -> Array:
+    xp, imf_capacity = namespace(parts[0]), max(map(len, parts))
     padded = [
-        xp.pad(rows, [(0, n_rows - len(rows)), *[(0, 0)] * 3]) if len(rows) < n_rows else rows
-        for rows in parts
+        xp.pad(imfs, [(0, imf_capacity - len(imfs)), *[(0, 0)] * 3])
+        if len(imfs) < imf_capacity
+        else imfs
+        for imfs in parts
     ]
     return xp.concatenate(padded, axis=1)
 
@@ -140,7 +142,7 @@ class Method(ABC):
     def core_seconds(self, n_channels: int, n_times: int) -> float:
         """Roughly how long one signal takes on one core, from the figures in docs/speed.md."""
         n_directions, n_sifted = self.directions_for(n_channels).shape
-        n_sifts = 10 * min(self.n_rows(n_times), n_times.bit_length())
+        n_sifts = 10 * min(self.imf_capacity(n_times), n_times.bit_length())
         return 1e-9 * n_sifts * self.sifted_length(n_times) * n_directions * (2 + n_sifted / 4)
 
     def extension(self, n_times: int) -> int:
@@ -164,15 +166,15 @@ class Method(ABC):
     def check_effort(self, n_signals: int, n_channels: int, n_times: int) -> None:  # noqa: B027
         """Refuse arguments with which the work would never end."""
 
-    def n_rows(self, n_times: int) -> int:
+    def imf_capacity(self, n_times: int) -> int:
         """The rows to set aside. Each IMF halves the frequency, roughly."""
         return int(self.max_imfs or n_times.bit_length() + 4)
 
     def capacity(self, backend: Backend, n_channels: int, n_times: int, dtype: np.dtype) -> int:
         """How many signals or members fit into one call, if work takes no more than the result."""
-        n_rows = self.n_rows(n_times) * (1 + self.has_envelopes)
+        imf_capacity = self.imf_capacity(n_times) * (1 + self.has_envelopes)
         return backend.capacity(
-            Sifting(np.eye(1, n_channels), FixedSifts(), n_rows), n_times, dtype
+            Sifting(np.eye(1, n_channels), FixedSifts(), imf_capacity), n_times, dtype
         )
 
     @property
@@ -186,7 +188,7 @@ class Method(ABC):
         return "each of its steps depends on the whole signal"
 
     @property
-    def bound(self) -> str:
+    def iteration_limit(self) -> str:
         """What stops a signal that does not settle, for the warning."""
         return f"{MAX_SIFTS} sifts for each IMF; a looser stop rule or FixedSifts avoids that"
 
@@ -220,9 +222,9 @@ class SiftingMethod(Method):
         return ""
 
     def sifting(self, n_channels: int, n_times: int) -> Sifting:
-        directions, n_rows = self.directions_for(n_channels), self.n_rows(n_times)
+        directions, imf_capacity = self.directions_for(n_channels), self.imf_capacity(n_times)
         return Sifting(
-            directions, self.stop, n_rows, self.plateau == "up", self.envelope == "pchip"
+            directions, self.stop, imf_capacity, self.plateau == "up", self.envelope == "pchip"
         )
 
     def capacity(self, backend: Backend, n_channels: int, n_times: int, dtype: np.dtype) -> int:
@@ -243,7 +245,7 @@ class SiftingMethod(Method):
                 f"with oversample={self.oversample} a signal would have {length:,} samples, and "
                 f"the limit is {MAX_TIMES:,}. Lower it, or use continuous mode."
             )
-        n_bytes = 8 * n_channels * length * min(self.n_rows(n_times), n_times.bit_length())
+        n_bytes = 8 * n_channels * length * min(self.imf_capacity(n_times), n_times.bit_length())
         remedy = "Lower oversample or max_imfs, or use continuous mode."
         check_fits_memory("The oversampled IMFs of one signal", n_bytes, remedy)
 
@@ -281,4 +283,4 @@ class PlainSifting(SiftingMethod):
                 modes.converged & more.converged,
             )
         converged = modes.converged & (modes.n_imfs < len(modes.imfs))
-        return modes._replace(converged=converged).without_unused_rows()
+        return modes._replace(converged=converged).without_unused_imfs()

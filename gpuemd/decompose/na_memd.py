@@ -113,7 +113,7 @@ class NaMemd(Multivariate, IndependentMembers):
             return results
         rule = self.stop if isinstance(self.stop, Rilling) else MULTIVARIATE_STOP
         directions = make_directions("uniform", None, batch.x.shape[1])
-        test = Sifting(directions, rule, n_rows=1, round_up=self.plateau == "up")
+        test = Sifting(directions, rule, imf_capacity=1, round_up=self.plateau == "up")
         first = batch.sift(batch.x, batch.floor, test)
         is_imf = (first.n_imfs == 1) & (first.n_sifts == 0)
         return [_as_they_are(modes, is_imf, batch) for modes in results]

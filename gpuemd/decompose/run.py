@@ -42,10 +42,10 @@ def decompose(
     with working_on(x):
         signals, batch_shape = as_signals(x, method)
         method.check_effort(*signals.shape)
-        n_rows = method.n_rows(x.shape[-1])
+        imf_capacity = method.imf_capacity(x.shape[-1])
         check_fits_memory(
-            f"The result, with {n_rows:,} IMFs,",
-            (n_rows + 1) * signals.size * dtype.itemsize,
+            f"The result, with {imf_capacity:,} IMFs,",
+            (imf_capacity + 1) * signals.size * dtype.itemsize,
             "Decompose fewer signals at a time, or lower max_imfs.",
             beside=x,
         )
@@ -77,7 +77,7 @@ def _decompose_parts(
     n_times = signals.shape[2]
     if method.extension(n_times) and not method.is_open_ended:
         method = replace(
-            method, max_imfs=method.n_rows(n_times)
+            method, max_imfs=method.imf_capacity(n_times)
         )  # as for the length that was given
     if backend.on_host and method.works_in_place and method.sifted_length(n_times) == n_times:
         capacity = len(signals)  # the kernels write the result in place, and need no more
@@ -134,22 +134,22 @@ def _bring_home(x: Array, array: Array) -> Array:
 
 
 def _nothing(method: Method, signals: Array, dtype: np.dtype) -> Modes:
-    n_rows = 0 if method.is_open_ended else method.n_rows(signals.shape[-1])
-    modes = empty_modes(np.zeros(signals.shape, dtype), n_rows, method.has_envelopes)
+    imf_capacity = 0 if method.is_open_ended else method.imf_capacity(signals.shape[-1])
+    modes = empty_modes(np.zeros(signals.shape, dtype), imf_capacity, method.has_envelopes)
     if issubclass(method.result_type, Tuned):
-        modes = modes._replace(frequencies=np.zeros((0, n_rows)))
+        modes = modes._replace(frequencies=np.zeros((0, imf_capacity)))
     return modes.map(partial(_bring_home, signals))
 
 
 def _as_result(
     method: Method, modes: Modes, x: Array, batch_shape: tuple[int, ...], backend: str
 ) -> Decomposition:
-    def rows_before_time(rows: Array) -> Array:
-        return rows.reshape(len(rows), *x.shape).transpose(*range(1, x.ndim), 0, x.ndim)
+    def imfs_before_time(imfs: Array) -> Array:
+        return imfs.reshape(len(imfs), *x.shape).transpose(*range(1, x.ndim), 0, x.ndim)
 
     if x.dtype.kind == "c":
         modes = modes.map(lambda parts: parts[..., 0, :] + 1j * parts[..., 1, :])
-    modes = modes.map(rows_before_time, residue=False)
+    modes = modes.map(imfs_before_time, residue=False)
     n_imfs, n_sifts, converged = [move_beside(a.reshape(batch_shape), x) for a in modes.counts]
     fields = modes.imfs, modes.residue.reshape(x.shape), n_imfs, n_sifts, converged, backend
     more = [] if modes.envelopes is None else [modes.envelopes]

@@ -12,7 +12,7 @@ from gpuemd._arrays import is_flat, to_numpy
 from gpuemd._checks import check_integer, check_option
 from gpuemd._inputs import has_unequal_items
 from gpuemd._types import BackendName, Picks, Signal
-from gpuemd.decompose.calling import progress_bar, take_input, warn_of_unsettled
+from gpuemd.decompose.calling import progress_bar, take_input, warn_if_not_converged
 from gpuemd.decompose.catalogue import make_method
 from gpuemd.decompose.null_models import Fit, NullModel
 from gpuemd.decompose.result import Decomposition
@@ -111,7 +111,7 @@ def significance(
     how = replace(how, max_imfs=n_times.bit_length() - 2) if how.is_open_ended else how
 
     [result] = decompose(how, array, backend, dtype, n_threads)
-    warn_of_unsettled(result, how)
+    warn_if_not_converged(result, how)
     energy = _energy(result)
     n_channels = array.shape[-2] if how.takes == "channels" and array.ndim > 1 else 1
     signals = to_numpy(array).reshape(-1, n_channels, n_times).astype(float)

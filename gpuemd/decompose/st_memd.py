@@ -94,13 +94,13 @@ class StMemd(Memd):
         count = self.n_directions or DEFAULT_DIRECTIONS
         return make_directions(self.directions, count, int(n_channels * self.embedding_dim))
 
-    def n_rows(self, n_times: int) -> int:
+    def imf_capacity(self, n_times: int) -> int:
         if n_times < self.embedding_dim * self.lag:
             raise ValueError(
                 f"embedding_dim x lag is {self.embedding_dim * self.lag}, and the signal has only "
                 f"{n_times} samples"
             )
-        return super().n_rows(n_times)
+        return super().imf_capacity(n_times)
 
     def decompose(self, batch: Batch) -> Sequence[Modes]:
         xp, (n_signals, n_channels, n_times) = batch.backend.xp, batch.x.shape

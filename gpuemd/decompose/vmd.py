@@ -142,7 +142,7 @@ class Vmd(Method):
     def keeps_offset(self) -> bool:
         return not self.center
 
-    def n_rows(self, n_times: int) -> int:
+    def imf_capacity(self, n_times: int) -> int:
         return int(self.max_imfs or self.n_modes)
 
     @property
@@ -150,7 +150,7 @@ class Vmd(Method):
         return False
 
     @property
-    def bound(self) -> str:
+    def iteration_limit(self) -> str:
         return f"max_iterations={self.max_iterations}; raise that or tolerance"
 
     def core_seconds(self, n_channels: int, n_times: int) -> float:
@@ -158,13 +158,19 @@ class Vmd(Method):
 
     def capacity(self, backend: Backend, n_channels: int, n_times: int, dtype: np.dtype) -> int:
         # On a device the transforms are complex, and of twice the length.
-        n_rows = int(self.n_modes) * (1 if backend.on_host else 3) + self.n_rows(n_times)
+        imf_capacity = int(self.n_modes) * (1 if backend.on_host else 3) + self.imf_capacity(
+            n_times
+        )
         return backend.capacity(
-            Sifting(np.eye(1, n_channels), FixedSifts(), n_rows), n_times, dtype
+            Sifting(np.eye(1, n_channels), FixedSifts(), imf_capacity), n_times, dtype
         )
 
     def decompose(self, batch: Batch) -> Sequence[Modes]:
-        backend, xp, n_rows = batch.backend, batch.backend.xp, self.n_rows(batch.x.shape[-1])
+        backend, xp, imf_capacity = (
+            batch.backend,
+            batch.backend.xp,
+            self.imf_capacity(batch.x.shape[-1]),
+        )
         spectra = cosine_transform(centred(batch.x) if self.center else batch.x, backend.n_threads)
         power = row_mean(xp.swapaxes(spectra * spectra, 1, 2))
         level = row_mean(power)[:, None]
@@ -178,17 +184,17 @@ class Vmd(Method):
         )
         found = backend.find_gains(power / xp.where(level > 0, level, 1), how)
 
-        order = np.argsort(-found.centres, axis=1, kind="stable")[:, :n_rows]
+        order = np.argsort(-found.centres, axis=1, kind="stable")[:, :imf_capacity]
         gains = xp.take_along_axis(found.gains, backend.asarray(order.T[..., None].copy()), axis=0)
         imfs = inverse_cosine_transform(gains[:, :, None] * spectra, backend.n_threads)
         residue = batch.x - sum(imfs[k] for k in range(len(imfs)))
         centres = np.take_along_axis(found.centres.astype(float), order, axis=1)
-        if missing := n_rows - len(imfs):
+        if missing := imf_capacity - len(imfs):
             imfs = xp.pad(imfs, [(0, missing), *[(0, 0)] * 3])
         centres = np.pad(centres, [(0, 0), (0, missing)], constant_values=np.nan)
         # With no tolerance, the number of iterations is the user's choice and no failure.
         converged = found.converged | ~is_live | (self.tolerance == 0)
-        counts = (n_rows - missing) * is_live, found.n_iterations * is_live, converged
+        counts = (imf_capacity - missing) * is_live, found.n_iterations * is_live, converged
         return [
             Modes(imfs, residue, *counts, frequencies=np.where(is_live[:, None], centres, np.nan))
         ]

@@ -24,12 +24,12 @@ def marginal_sums(
 
     *batch, _, n_times = imfs.shape
     sums = np.zeros((math.prod(batch), n_bins + 1))
-    for (signals, _), rows in _used_rows(imfs):
-        transform = rfft(rows)
+    for (signals, _), used in _used_imfs(imfs):
+        transform = rfft(used)
         # The first and the last term then have no real part, which is all that irfft takes of them.
         transform *= -1j
         quadratures = irfft(transform, n_times, overwrite_x=True)
-        best_kernels().add_to_bins(rows, quadratures, signals, bins_per_cycle, is_energy, sums)
+        best_kernels().add_to_bins(used, quadratures, signals, bins_per_cycle, is_energy, sums)
     return sums.reshape(*batch, n_bins + 1)
 
 
@@ -37,13 +37,13 @@ def spectral_shapes(imfs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     """As `quality.spectral_shapes`."""
     from scipy.fft import rfft
 
-    *batch, n_rows, _ = imfs.shape
-    shapes = np.zeros((math.prod(batch), n_rows, 3))
-    for where, rows in _used_rows(imfs):
-        found = np.empty((len(rows), 3))
-        best_kernels().describe_spectra(rfft(rows).view(float), found)
+    *batch, n_imfs, _ = imfs.shape
+    shapes = np.zeros((math.prod(batch), n_imfs, 3))
+    for where, used in _used_imfs(imfs):
+        found = np.empty((len(used), 3))
+        best_kernels().describe_spectra(rfft(used).view(float), found)
         shapes[where] = found
-    total, centroid, shared = np.moveaxis(shapes.reshape(*batch, n_rows, 3), -1, 0)
+    total, centroid, shared = np.moveaxis(shapes.reshape(*batch, n_imfs, 3), -1, 0)
     used = total > 0
     # The kernel compares each row with the one before it in its list, whatever that was.
     return used, centroid, shared[..., 1:] * used[..., :-1]
@@ -59,15 +59,15 @@ def products_and_squares(
     return products + np.triu(products, 1).swapaxes(1, 2), squares
 
 
-def _used_rows(imfs: np.ndarray) -> Iterator[tuple[tuple[np.ndarray, np.ndarray], np.ndarray]]:
+def _used_imfs(imfs: np.ndarray) -> Iterator[tuple[tuple[np.ndarray, np.ndarray], np.ndarray]]:
     """The IMFs that are not all zero, for a few signals at a time, with their signal and number."""
     imfs = imfs.reshape(math.prod(imfs.shape[:-2]), *imfs.shape[-2:])
-    _, n_rows, n_times = imfs.shape
-    step = max(1, _VALUES_AT_ONCE // max(1, n_rows * n_times))
-    rows, where = np.empty((step * n_rows, n_times)), np.empty((2, step * n_rows), np.int64)
-    for first in range(0, len(imfs) if n_rows else 0, step):
+    _, n_imfs, n_times = imfs.shape
+    step = max(1, _VALUES_AT_ONCE // max(1, n_imfs * n_times))
+    used, where = np.empty((step * n_imfs, n_times)), np.empty((2, step * n_imfs), np.int64)
+    for first in range(0, len(imfs) if n_imfs else 0, step):
         some = imfs[first : first + step]
         if some.strides[-1] != some.itemsize or not some.flags.aligned:
             some = some.copy()
-        if n := best_kernels().gather_used(some, rows, where):
-            yield (first + where[0, :n], where[1, :n]), rows[:n]
+        if n := best_kernels().gather_used(some, used, where):
+            yield (first + where[0, :n], where[1, :n]), used[:n]

@@ -83,9 +83,9 @@ def intrinsic_correlation(imfs: Array) -> Array:
     >>> round(intrinsic_correlation(np.stack([tones, -tones]))[0, 1, 1, 1].item(), 6)
     -1.0
     """
-    *batch, n_channels, n_rows, n_times = imfs.shape
-    flat = channel_correlation(imfs.reshape(*batch, n_channels * n_rows, n_times))
-    return flat.reshape(*batch, n_channels, n_rows, n_channels, n_rows)
+    *batch, n_channels, n_imfs, n_times = imfs.shape
+    flat = channel_correlation(imfs.reshape(*batch, n_channels * n_imfs, n_times))
+    return flat.reshape(*batch, n_channels, n_imfs, n_channels, n_imfs)
 
 
 @feature(2, over_time=False, of_result=channel_correlation)

@@ -27,8 +27,8 @@ class TextTable(NamedTuple):
 def summarise(contents: Contents) -> Iterator[TextTable]:
     scores, measures = scores_table(contents), measures_table(contents)
     sweeps = sweeps_of(contents)
-    if not measures.empty and (unsettled := measures[measures["converged"] < 1]).size:
-        rows = unsettled.groupby(["subject", "pipeline"], sort=False)["converged"].mean()
+    if not measures.empty and (not_converged := measures[measures["converged"] < 1]).size:
+        rows = not_converged.groupby(["subject", "pipeline"], sort=False)["converged"].mean()
         yield TextTable(
             "Warning: some signals reached the iteration limit; `converged` says which",
             ["subject", "pipeline", "signals, %"],
@@ -74,11 +74,11 @@ def to_compare(scores: pd.DataFrame, sweeps: dict[str, list[str]]) -> pd.DataFra
 
 def progress(contents: Contents) -> TextTable:
     done = {entry.path for entry, _ in contents.finished()}
-    failed = {identity for failure in contents.failures for identity in failure.identities}
+    failed = {cache_key for failure in contents.failures for cache_key in failure.cache_keys}
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for entry in contents.entries:
         state = (
-            "done" if entry.path in done else "failed" if entry.identity in failed else "pending"
+            "done" if entry.path in done else "failed" if entry.cache_key in failed else "pending"
         )
         counts[f"{entry.dataset} {entry.pipeline or 'trials'}".strip()][state] += 1
     counts["all"] = sum(counts.values(), Counter())

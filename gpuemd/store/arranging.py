@@ -25,7 +25,7 @@ from gpuemd.store.writing import copy_unit, make_group
 class Source(NamedTuple):
     """A stored unit from which a wanted one can be made without computing anything."""
 
-    identity: str
+    cache_key: str
     file_names: Mapping[str, str] = {}  # the new name of each recording, by its old one
     arrays: Collection[str] | None = None  # the only arrays to keep, if not all
 
@@ -34,9 +34,9 @@ def misplaced(stock: Stock, units: Mapping[str, Unit]) -> list[str]:
     """The paths of the intact units that are in view where `units` does not have them."""
     return [
         path
-        for path, identity in stock.intact.items()
+        for path, cache_key in stock.intact.items()
         if not path.startswith(SET_ASIDE)
-        and not (identity in units and path in units[identity].paths)
+        and not (cache_key in units and path in units[cache_key].paths)
     ]
 
 
@@ -55,8 +55,8 @@ def arrange(
     for path in stock.damaged:
         _move(store, path, f"bookkeeping/damaged/{path_name(path)}-{uuid.uuid4().hex[:8]}")
     places: dict[str, list[str]] = defaultdict(list)
-    for path, identity in stock.intact.items():
-        places[identity].append(path)
+    for path, cache_key in stock.intact.items():
+        places[cache_key].append(path)
     for path in misplaced(stock, units):
         _set_aside(store, path, stock.intact[path], places[stock.intact[path]])
     for group in stock.broken_groups:
@@ -64,17 +64,19 @@ def arrange(
             make_group(store, group)
 
     used_up = set()
-    for identity, unit in units.items():
-        if own := places.get(identity):
+    for cache_key, unit in units.items():
+        if own := places.get(cache_key):
             if lacking := [path for path in unit.paths if path not in own]:
                 copy_unit(store, _open(store, own[0]), lacking)
-            used_up |= {identity} if not unit.is_interim else set()
-        elif source := sources.get(identity):
-            _derive(store, _open(store, places[source.identity][0]), unit, source)
-            used_up |= {source.identity} if source.arrays is None and not unit.is_interim else set()
-    for identity in used_up:
-        if f"{SET_ASIDE}/{identity}" in places[identity]:
-            remove(store, f"{SET_ASIDE}/{identity}")
+            used_up |= {cache_key} if not unit.is_interim else set()
+        elif source := sources.get(cache_key):
+            _derive(store, _open(store, places[source.cache_key][0]), unit, source)
+            used_up |= (
+                {source.cache_key} if source.arrays is None and not unit.is_interim else set()
+            )
+    for cache_key in used_up:
+        if f"{SET_ASIDE}/{cache_key}" in places[cache_key]:
+            remove(store, f"{SET_ASIDE}/{cache_key}")
     clear_suspects(store, suspects_of(store))
 
 
@@ -91,9 +93,9 @@ def _open(store: Store, path: str) -> StoredUnit:
     return unit
 
 
-def _set_aside(store: Store, path: str, identity: str, places: list[str]) -> None:
+def _set_aside(store: Store, path: str, cache_key: str, places: list[str]) -> None:
     """`places` has the paths of all copies of this unit, and is kept up to date."""
-    aside = f"{SET_ASIDE}/{identity}"
+    aside = f"{SET_ASIDE}/{cache_key}"
     places.remove(path)
     if aside in places:
         remove(store, path)
@@ -125,7 +127,7 @@ def _prune(store: Store, path: str) -> None:
 def _derive(store: Store, stored: StoredUnit, unit: Unit, source: Source) -> None:
     arrays = Reader().arrays(stored)
     changes: dict[str, xr.Variable | None] = {}
-    attributes = stored.attributes | {"identity": unit.identity}
+    attributes = stored.attributes | {"identity": unit.cache_key}
     if source.file_names and "file" in arrays:
         names = [source.file_names[name] for name in arrays["file"].read().tolist()]
         changes["file"] = xr.Variable("trial", names)

@@ -33,7 +33,7 @@ class File(NamedTuple):
 
     root: str
     path: str  # of the unit
-    identity: str
+    cache_key: str
     name: str
     size: int
     checksum: str | None  # format 1 has none
@@ -52,7 +52,7 @@ class File(NamedTuple):
         return content
 
     def damaged(self, problem: str) -> DamagedError:
-        return DamagedError(self.root, self.path, f"{self.name} {problem}", self.identity)
+        return DamagedError(self.root, self.path, f"{self.name} {problem}", self.cache_key)
 
 
 def _why_unreadable(error: OSError) -> str:
@@ -74,7 +74,7 @@ class StoredUnit:
     manifest: dict[str, Any] | None  # format 1 has none
 
     @property
-    def identity(self) -> str:
+    def cache_key(self) -> str:
         return self.attributes["identity"]
 
     @property
@@ -94,10 +94,10 @@ class StoredUnit:
         try:
             return format_1.list_files(self.folder, self.attributes)
         except format_1.IncompleteError as error:
-            raise DamagedError(self.root, self.path, str(error), self.identity) from None
+            raise DamagedError(self.root, self.path, str(error), self.cache_key) from None
 
     def file(self, name: str) -> File:
-        return File(self.root, self.path, self.identity, name, *self.listing[name])
+        return File(self.root, self.path, self.cache_key, name, *self.listing[name])
 
     def check(self, thoroughly: bool = False) -> None:
         """Raise DamagedError unless the unit is intact."""
@@ -110,7 +110,7 @@ class StoredUnit:
             if is_doubtful:
                 self.file(name).read()
         if thoroughly and not self.manifest and (problem := format_1.decode_all(folder)):
-            raise DamagedError(self.root, self.path, problem, self.identity)
+            raise DamagedError(self.root, self.path, problem, self.cache_key)
 
     def additions(self) -> list[str]:
         """The files in the unit that gpuemd did not write, apart from a file manager's own."""
@@ -148,10 +148,10 @@ def open_unit(store: Store, path: str) -> StoredUnit | None:
     raise DamagedError(root, path, f"zarr.json {problem}")
 
 
-def holds(store: Store, path: str, identity: str) -> bool:
+def holds(store: Store, path: str, cache_key: str) -> bool:
     """Whether the unit with that identity is at `path`, and passes the quick check."""
     with suppress(DamagedError):
-        if (unit := open_unit(store, path)) and unit.identity == identity:
+        if (unit := open_unit(store, path)) and unit.cache_key == cache_key:
             unit.check()
             return True
     return False
@@ -163,11 +163,11 @@ def suspects_of(store: Store) -> set[str]:
     return {file.name for file in folder.iterdir()} if folder.is_dir() else set()
 
 
-def mark_suspect(store: Store, identity: str) -> None:
+def mark_suspect(store: Store, cache_key: str) -> None:
     (store.books / "suspect").mkdir(exist_ok=True)
-    (store.books / "suspect" / identity).touch()
+    (store.books / "suspect" / cache_key).touch()
 
 
-def clear_suspects(store: Store, identities: Collection[str]) -> None:
-    for identity in identities:
-        (store.books / "suspect" / identity).unlink(missing_ok=True)
+def clear_suspects(store: Store, cache_keys: Collection[str]) -> None:
+    for cache_key in cache_keys:
+        (store.books / "suspect" / cache_key).unlink(missing_ok=True)

@@ -17,9 +17,9 @@ _KEY, _N_DIGITS = b'"checksum": "', 16
 class DamagedError(UserError):
     """A file of a unit is not as gpuemd wrote it."""
 
-    def __init__(self, root: object, path: str, problem: str, identity: str = "") -> None:
-        super().__init__(root, path, problem, identity)  # so that it can be pickled
-        self.root, self.path, self.problem, self.identity = root, path, problem, identity
+    def __init__(self, root: object, path: str, problem: str, cache_key: str = "") -> None:
+        super().__init__(root, path, problem, cache_key)  # so that it can be pickled
+        self.root, self.path, self.problem, self.cache_key = root, path, problem, cache_key
 
     def __str__(self) -> str:
         return (

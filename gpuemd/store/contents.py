@@ -21,7 +21,7 @@ RESULTS_REVISION = 2
 class Failure(NamedTuple):
     what: str
     reason: str
-    identities: list[str]  # the units that it leaves undone
+    cache_keys: list[str]  # the units that it leaves undone
 
 
 def planned_entries(store: Store) -> list[Entry] | None:
@@ -88,10 +88,10 @@ class Contents:
         """None unless the entry's unit is there, current, and intact by the quick check."""
         try:
             unit = open_unit(self.store, entry.path)
-            unit = unit if unit and unit.identity == entry.identity else None
+            unit = unit if unit and unit.cache_key == entry.cache_key else None
             if unit and checks_arrays:
                 self._checked.add(entry.path)
-                unit.check(thoroughly=unit.identity in self.suspects)
+                unit.check(thoroughly=unit.cache_key in self.suspects)
         except DamagedError as error:
             self.note_damage(error)
             return None

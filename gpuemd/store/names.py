@@ -19,12 +19,12 @@ Kind = Literal["trials", "decomposition", "measures", "unpooled", "features", "s
 
 @dataclass(frozen=True)
 class Unit:
-    """A result. Its `identity`, or cache key, is a hash of all that the result depends on.
+    """A result. Its `cache_key`, or cache key, is a hash of all that the result depends on.
 
     Pipelines that agree share one unit, which then has a path for each of them.
     """
 
-    identity: str
+    cache_key: str
     paths: list[str] = field(default_factory=list)
 
     @property
@@ -36,7 +36,7 @@ class Entry(NamedTuple):
     """One place in the tree where a unit belongs."""
 
     path: str
-    identity: str
+    cache_key: str
     kind: Kind
     dataset: str  # empty where the study has one, unnamed
     pipeline: str  # empty for trials
@@ -44,7 +44,7 @@ class Entry(NamedTuple):
     point: dict[str, Any]  # the swept arguments
 
 
-def identify(*parts: Any) -> str:
+def cache_key_of(*parts: Any) -> str:
     text = json.dumps(parts, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -53,7 +53,7 @@ def path_name(text: str) -> str:
     """Any text as one name in a path, distinct texts giving distinct names."""
     name = re.sub(r"[^A-Za-z0-9_=,.-]|^[._-]", _escape, text).replace("..", ".%2E")
     if name in ("", "zarr.json", BOOKKEEPING) or len(name) > 160:
-        return f"{name[:140]}~{identify(text)[:12]}"
+        return f"{name[:140]}~{cache_key_of(text)[:12]}"
     return name
 
 

@@ -131,8 +131,8 @@ def load(unit: StoredUnit, skip: Collection[str] = ()) -> xr.Dataset:
 def require_unit(store: Store, unit: Unit) -> StoredUnit:
     """A unit that was finished, so that its absence is damage too."""
     stored = open_unit(store, unit.paths[0])
-    if stored is None or stored.identity != unit.identity:
-        raise DamagedError(store.root, unit.paths[0], "it is gone", unit.identity)
+    if stored is None or stored.cache_key != unit.cache_key:
+        raise DamagedError(store.root, unit.paths[0], "it is gone", unit.cache_key)
     return stored
 
 

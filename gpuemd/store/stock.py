@@ -100,5 +100,5 @@ class _Stocktaker:
                 stock.foreign[path] = "gpuemd did not write it"
 
     def _check(self, unit: StoredUnit) -> None:
-        unit.check(self._thoroughly or unit.identity in self._suspects)
-        self._stock.intact[unit.path] = unit.identity
+        unit.check(self._thoroughly or unit.cache_key in self._suspects)
+        self._stock.intact[unit.path] = unit.cache_key

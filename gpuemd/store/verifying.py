@@ -30,16 +30,16 @@ def verify(store: Store) -> Verdict:
     missing = [
         path
         for path, entry in stock.entries.items()
-        if stock.intact.get(path) != entry.identity and path not in damaged
+        if stock.intact.get(path) != entry.cache_key and path not in damaged
     ]
     suspects = set()
     for path in stock.damaged:
         with suppress(DamagedError):  # then the quick check sees it too
-            suspects |= {unit.identity} if (unit := open_unit(store, path)) else set()
+            suspects |= {unit.cache_key} if (unit := open_unit(store, path)) else set()
     try:
         clear_suspects(store, suspects_of(store) - suspects)
-        for identity in suspects:
-            mark_suspect(store, identity)
+        for cache_key in suspects:
+            mark_suspect(store, cache_key)
         is_recorded = True
     except OSError:
         is_recorded = not suspects

@@ -40,7 +40,7 @@ def write_unit(store: Store, unit: Unit, dataset: xr.Dataset) -> None:
     }
     labels = [str(n) for n in dataset.coords if n not in dataset.dims and n not in inline]
     attributes = dataset.attrs | ({"coordinates": " ".join(labels)} if labels else {})
-    attributes |= {"versions": versions(), "identity": unit.identity, "complete": True}
+    attributes |= {"versions": versions(), "identity": unit.cache_key, "complete": True}
     with _draft(store) as draft:
         files: dict[str, Any] = {}
         for name, variable in dataset.variables.items():

@@ -145,8 +145,8 @@ def _check_methods(
         per_signal = method.channels_per_signal(len(channels))
         n_signals = sum(len(part.cuts) for part in subject.parts) * len(channels) // per_signal
         method.check_effort(n_signals, per_signal, n_times)
-        if slowest > (n_rows := method.n_rows(n_times)):
-            raise ValueError(f"IMF {slowest} is named, and the method gives {n_rows}")
+        if slowest > (imf_capacity := method.imf_capacity(n_times)):
+            raise ValueError(f"IMF {slowest} is named, and the method gives {imf_capacity}")
 
 
 def _check_features(pipeline: Pipeline, subject: Subject, times: np.ndarray, data: Data) -> None:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from gpuemd.study.survey import Part
 
 _SIGNAL = ("trial", "channel", "time")
-_ROWS = ("trial", "channel", "imf", "time")
+_OF_IMFS = ("trial", "channel", "imf", "time")
 
 _VALUES_AT_ONCE = 2**19
 
@@ -118,7 +118,7 @@ def of_decomposition(
         counts = {name: np.repeat(count, 2, axis=1) for name, count in counts.items()}
     variables: dict[str, Any] = {
         # Contiguous as when read back, so that sums over them have the same bits.
-        **{name: (_ROWS, np.ascontiguousarray(array)) for name, array in rows.items()},
+        **{name: (_OF_IMFS, np.ascontiguousarray(array)) for name, array in rows.items()},
         "residue": (_SIGNAL, residue),
         **{name: (_SIGNAL[: count.ndim], count) for name, count in counts.items()},
     }

@@ -35,8 +35,8 @@ class Backlog:
         self._sets_sifting_apart, self.apart = sets_sifting_apart, list[int]()
         self.tasks = tasks = sorted(tasks, key=lambda task: bool(task.needs))
         tasks[-_TAIL:] = sorted(tasks[-_TAIL:], key=lambda t: (bool(t.needs), not t.batch_key))
-        maker = {unit.identity: i for i, task in enumerate(tasks) for unit in task.makes()}
-        self._waits = [{maker[u.identity] for u in t.needs if u.identity in maker} for t in tasks]
+        maker = {unit.cache_key: i for i, task in enumerate(tasks) for unit in task.makes()}
+        self._waits = [{maker[u.cache_key] for u in t.needs if u.cache_key in maker} for t in tasks]
         self._followers = defaultdict(list)
         self._heap: list[int] = []
         self._ready: dict[str, dict[int, None]] = defaultdict(dict)  # by batch key, in order

@@ -21,7 +21,7 @@ from gpuemd.decompose.method import Method
 from gpuemd.decompose.run import decompose
 from gpuemd.io.loading import load_cuts
 from gpuemd.store.arrays import CHUNK_BYTES
-from gpuemd.store.names import Unit, identify
+from gpuemd.store.names import Unit, cache_key_of
 from gpuemd.study import arguments
 from gpuemd.study.continuous.seams import SeamTask
 from gpuemd.study.continuous.sifting import SiftTask
@@ -41,7 +41,7 @@ def _decomposition_bytes(task: TransformTask) -> float:
     if not task.arguments:
         return 8 * math.prod(task.shape)
     n_times, method = task.shape[-1], _method_of(json.dumps(task.arguments))
-    rows = n_times.bit_length() if method.is_open_ended else method.n_rows(n_times)
+    rows = n_times.bit_length() if method.is_open_ended else method.imf_capacity(n_times)
     return (rows + 1) * math.prod(task.shape) * np.dtype(task.arguments["dtype"]).itemsize
 
 
@@ -159,7 +159,7 @@ def check_memory(
 
 def core_seconds(plan: Plan, tasks: Sequence[Task]) -> float:
     """On the `cpu` backend of this machine, by timing each kind of method on real trials."""
-    reads = {task.unit.identity: task for task in plan.tasks if isinstance(task, ReadTask)}
+    reads = {task.unit.cache_key: task for task in plan.tasks if isinstance(task, ReadTask)}
     rates: dict[str, float] = {}
     total = 0.0
     for task in tasks:
@@ -168,11 +168,11 @@ def core_seconds(plan: Plan, tasks: Sequence[Task]) -> float:
             total += _SECONDS_PER_SPLIT * task.evaluate.count(n_epochs=50, n_runs=3)
         elif isinstance(task, TransformTask) and task.arguments and task.sizes_to_compute():
             free = ("seed", "noise_std", "n_ensembles")  # these hardly change a member's cost
-            key = identify(
+            key = cache_key_of(
                 {k: v for k, v in task.arguments.items() if k not in free}, task.shape[1]
             )
             if key not in rates:
-                rates[key] = _seconds_per_sample(task, reads[task.needs[0].identity])
+                rates[key] = _seconds_per_sample(task, reads[task.needs[0].cache_key])
             total += rates[key] * task.n_samples
     return total
 

@@ -26,7 +26,7 @@ def describe(error: Exception, folder: Path) -> Outcome:
         return Outcome(str(error).rstrip("."), is_fatal=True)
     if isinstance(error, DamagedError):
         return Outcome(
-            f"its input {error.path} is damaged: {error.problem}", damaged=error.identity
+            f"its input {error.path} is damaged: {error.problem}", damaged=error.cache_key
         )
     kind = "" if isinstance(error, UserError) else f"{type(error).__name__}: "
     return Outcome(f"{kind}{error}")

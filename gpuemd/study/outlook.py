@@ -47,11 +47,11 @@ def foresee(plan: Plan, store: Store) -> Outlook:
     held, origins = set(stock.intact.values()), earlier_origins(store, stock)
     sources = find_sources(plan, held, origins)
     tasks = plan.remaining(held | sources.keys())
-    needed = {unit.identity for task in tasks for unit in task.needs}
+    needed = {unit.cache_key for task in tasks for unit in task.needs}
     units = {key: unit for key, unit in plan.units.items() if not unit.is_interim or key in needed}
     n_reused = sum(not u.is_interim and (k in held or k in sources) for k, u in units.items())
 
-    renamed = {s.identity for key, s in sources.items() if s.arrays is None and key in units}
+    renamed = {s.cache_key for key, s in sources.items() if s.arrays is None and key in units}
     kept = renamed | {key for key, unit in units.items() if not unit.is_interim}
     in_view = (path for path in misplaced(stock, units) if not path.startswith(BOOKKEEPING))
     displaced = {stock.intact[path]: path for path in in_view if stock.intact[path] not in kept}

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpuemd._checks import UserError
 from gpuemd.store.contents import Failure
-from gpuemd.store.names import INTERIM, Entry, Kind, Unit, identify, path_name
+from gpuemd.store.names import INTERIM, Entry, Kind, Unit, cache_key_of, path_name
 from gpuemd.study import revisions
 from gpuemd.study.arguments import at_rate
 from gpuemd.study.cautions import (
@@ -62,15 +62,15 @@ class Plan:
         skipped = {*done, *(key for key, unit in self.units.items() if unit.is_interim)}
         found = []
         for task in reversed(self.tasks):
-            if any(unit.identity not in skipped for unit in task.makes()):
+            if any(unit.cache_key not in skipped for unit in task.makes()):
                 found.append(_trim(task, skipped) if isinstance(task, TransformTask) else task)
-                skipped -= {unit.identity for unit in task.needs if unit.identity not in done}
+                skipped -= {unit.cache_key for unit in task.needs if unit.cache_key not in done}
         return found[::-1]
 
 
 def _trim(task: TransformTask, done: Collection[str]) -> TransformTask:
     def pending(unit: Unit | None) -> Unit | None:
-        return unit if unit and unit.identity not in done else None
+        return unit if unit and unit.cache_key not in done else None
 
     trimmed = {
         size: Outputs(
@@ -143,8 +143,8 @@ def _add_cross_subject_scoring(
             raise UserError(f"leave_one_subject_out needs two or more usable subjects.{others}")
         members = [planner.members[i] for planner in planners]
         needs = [unit for member in members for unit in member.features]
-        everyone = identify(
-            [[[u.identity for u in m.features], m.groups.tolist()] for m in members]
+        everyone = cache_key_of(
+            [[[u.cache_key for u in m.features], m.groups.tolist()] for m in members]
         )
         for tested, planner in enumerate(planners):
             planner.add_cross_subject_scoring(needs, point, everyone, members, tested)
@@ -166,7 +166,7 @@ class _SubjectPlanner:
         self.members: dict[int, Member] = {}  # by point, for scoring across subjects
         self._interim: list[Unit] = []
         has_overlaps = len(set(subject.groups)) < len({cut.epoch for _, cut in subject.cuts()})
-        self._overlaps = [identify(subject.groups.tolist())] if has_overlaps else []
+        self._overlaps = [cache_key_of(subject.groups.tolist())] if has_overlaps else []
 
     def add(self, data: Data) -> None:
         self._plan.subjects.append((self._dataset, self._subject))
@@ -181,7 +181,7 @@ class _SubjectPlanner:
                 self._add_own_scoring(measured, point, data)
         for unit in self._interim:
             if not unit.paths:  # no other pipeline keeps it
-                unit.paths.append(f"{INTERIM}/{unit.identity}")
+                unit.paths.append(f"{INTERIM}/{unit.cache_key}")
 
     def _in_trials(self, data: Data) -> Callable[[Point, Kind], list[Unit]]:
         """Plans the reading. The function plans a point, and returns the units of its features."""
@@ -202,7 +202,7 @@ class _SubjectPlanner:
         return bool(features and features.pool_trials and len(self._subject.parts) > 1)
 
     def _add_pooling(self, needs: list[Unit], point: Point) -> list[Unit]:
-        whole = identify([unit.identity for unit in needs])
+        whole = cache_key_of([unit.cache_key for unit in needs])
         n_before = len(self._plan.units)
         units = [self._place("features", [whole, i], point, i) for i in range(len(needs))]
         if len(self._plan.units) > n_before:
@@ -210,7 +210,7 @@ class _SubjectPlanner:
         return units
 
     def _add_own_scoring(self, needs: list[Unit], point: Point, data: Data) -> None:
-        key, sessions = [[unit.identity for unit in needs], point.scores, *self._overlaps], None
+        key, sessions = [[unit.cache_key for unit in needs], point.scores, *self._overlaps], None
         if self._plan.study.evaluate.by_session:
             names = [data.session_of(source.name) for source, _ in self._subject.cuts()]
             sessions = np.unique(names, return_inverse=True)[1]
@@ -248,7 +248,7 @@ class _SubjectPlanner:
     def _add_transform(self, i: int, trials: Unit, point: Point, kind: Kind) -> Unit | None:
         """Returns the unit of the features, if the pipeline has any."""
         pipeline, part = point.pipeline, self._subject.parts[i]
-        task = self._transforms.get((trials.identity, point.family))
+        task = self._transforms.get((trials.cache_key, point.family))
         if task is None:
             shape = (
                 len(part.cuts),
@@ -262,11 +262,11 @@ class _SubjectPlanner:
             task = TransformTask(
                 title, [trials], shape, pipeline.channels, pipeline.bandpass, arguments, {}
             )
-            self._transforms[trials.identity, point.family] = task
+            self._transforms[trials.cache_key, point.family] = task
             self._plan.tasks.append(task)
 
         outputs = task.outputs.setdefault(point.size, Outputs())
-        key = [trials.identity, point.family, point.size]
+        key = [trials.cache_key, point.family, point.size]
         keeps_imfs = pipeline.keep_imfs and not pipeline.scores_only
         if keeps_imfs if point.method else not pipeline.features:
             outputs.decomposition = self._place("decomposition", key, point, i)
@@ -277,13 +277,13 @@ class _SubjectPlanner:
         if not pipeline.features:
             return None
         unit = self._place(kind, [*key, point.features], point, i)
-        outputs.features[unit.identity] = (pipeline, unit)
+        outputs.features[unit.cache_key] = (pipeline, unit)
         return unit
 
     def _hide(self, kind: str, key: list[Any]) -> Unit:
         """The unit with this key. Unless it is also placed, it lasts only while tasks need it."""
-        identity = identify(kind, key)
-        self._interim.append(self._plan.units.setdefault(identity, Unit(identity)))
+        cache_key = cache_key_of(kind, key)
+        self._interim.append(self._plan.units.setdefault(cache_key, Unit(cache_key)))
         return self._interim[-1]
 
     def _place(
@@ -299,17 +299,17 @@ class _SubjectPlanner:
             names += [name if point else "trials", self._subject.name]
             self._folders[name] = "/".join(map(path_name, names))
         suffix = f"-{i:04d}" if i is not None and (n or len(self._subject.parts)) > 1 else ""
-        path, identity = f"{self._folders[name]}{folder}/{kind}{suffix}", identify(kind, key)
+        path, cache_key = f"{self._folders[name]}{folder}/{kind}{suffix}", cache_key_of(kind, key)
         is_brief = point is not None and point.pipeline.scores_only
         if is_brief and kind in BRIEF:
-            whole, identity = identity, identify(identity, "brief")
-            self._plan.briefs[identity] = whole, BRIEF[kind]
-        unit = self._plan.units.setdefault(identity, Unit(identity))
+            whole, cache_key = cache_key, cache_key_of(cache_key, "brief")
+            self._plan.briefs[cache_key] = whole, BRIEF[kind]
+        unit = self._plan.units.setdefault(cache_key, Unit(cache_key))
         if is_brief and kind not in BRIEF:
             self._interim.append(unit)
             return unit
         unit.paths.append(path)
-        entry = Entry(path, identity, kind, self._dataset, name, self._subject.name, swept)
+        entry = Entry(path, cache_key, kind, self._dataset, name, self._subject.name, swept)
         self._plan.entries.append(entry)
         return unit
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from gpuemd.decompose.ensemble import IndependentMembers
 from gpuemd.decompose.method import Method
-from gpuemd.store.names import identify, path_name
+from gpuemd.store.names import cache_key_of, path_name
 from gpuemd.study import arguments, revisions
 from gpuemd.study.pipeline import Pipeline
 from gpuemd.study.spec import Study
@@ -36,7 +36,7 @@ def points_of(study: Study) -> Iterator[Point]:
             method = arguments.method_of(resolved)[0] if resolved else None
             size = method.n_ensembles if isinstance(method, IndependentMembers) else 0
             shared = resolved and resolved | ({"n_ensembles": None} if size else {})
-            family = identify(pipeline.channels, bandpass, revisions.arguments_key(shared))
+            family = cache_key_of(pipeline.channels, bandpass, revisions.arguments_key(shared))
             yield Point(
                 name,
                 pipeline,
@@ -57,8 +57,8 @@ def _keys_of(pipeline: Pipeline, study: Study) -> tuple[Any, str, str]:
     steps = pipeline.model_dump(mode="json")["features"], revisions.classifier_key(pipeline)
     return (
         revisions.bandpass_key(pipeline),
-        identify(select, revisions.features_key(pipeline)),
-        identify(select, *steps, revisions.evaluate_key(study.evaluate)),
+        cache_key_of(select, revisions.features_key(pipeline)),
+        cache_key_of(select, *steps, revisions.evaluate_key(study.evaluate)),
     )
 
 
@@ -68,7 +68,7 @@ def _folder_of(swept: dict[str, Any]) -> str:
     label = ",".join(f"{key}={value}" for key, value in swept.items())
     # Leaving out spaces and brackets could give two labels one folder, unless they are stop rules.
     others = "".join(str(value) for key, value in swept.items() if key != "stop")
-    mark = f"-{identify(label)[:6]}" if others != others.translate(_PLAIN) else ""
+    mark = f"-{cache_key_of(label)[:6]}" if others != others.translate(_PLAIN) else ""
     return f"/{path_name(label.translate(_PLAIN) + mark)}"
 
 

@@ -17,7 +17,7 @@ from gpuemd.store.arranging import Source
 from gpuemd.store.checking import open_unit
 from gpuemd.store.checksums import DamagedError
 from gpuemd.store.folder import Store
-from gpuemd.store.names import identify
+from gpuemd.store.names import cache_key_of
 from gpuemd.store.reading import Reader
 from gpuemd.store.stock import Stock
 from gpuemd.study.plan import Plan, plan_subject
@@ -38,7 +38,7 @@ def origins_of(plan: Plan) -> list[Origin]:
 
 def _origin(dataset: str, subject: Subject) -> Origin:
     sources = dict.fromkeys(source for source, _ in subject.cuts())
-    content = identify([(source.subject, source.digest) for source in sources])
+    content = cache_key_of([(source.subject, source.digest) for source in sources])
     return Origin(dataset, tuple(source.name for source in sources), content)
 
 
@@ -69,9 +69,9 @@ def find_sources(plan: Plan, held: Collection[str], earlier: list[Origin]) -> di
     for (dataset, subject), now in zip(plan.subjects, current, strict=True):
         unhashed = (o for o in candidates[PurePath(now.files[0]).name] if _is_moved(o, now))
         for origin in (*candidates[now.content], *unhashed):
-            for identity, source in _renamed(plan, dataset, subject, origin):
-                if identity not in held and source.identity in held:
-                    sources.setdefault(identity, source)
+            for cache_key, source in _renamed(plan, dataset, subject, origin):
+                if cache_key not in held and source.cache_key in held:
+                    sources.setdefault(cache_key, source)
     return sources
 
 

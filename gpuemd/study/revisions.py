@@ -59,7 +59,7 @@ def select_key(pipeline: Pipeline) -> Any:
 
 def features_key(pipeline: Pipeline) -> Any:
     features = pipeline.features and pipeline.features.root
-    return features and [_revised(f.identity(), _of_feature(f, pipeline)) for f in features]
+    return features and [_revised(f.for_cache_key(), _of_feature(f, pipeline)) for f in features]
 
 
 def _of_feature(feature: Feature, pipeline: Pipeline) -> int:

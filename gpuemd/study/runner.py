@@ -104,7 +104,7 @@ class Ledger:
 
     def __post_init__(self) -> None:
         interim = (unit for task in self.tasks for unit in task.needs if unit.is_interim)
-        self._n_readers = Counter(unit.identity for unit in interim)
+        self._n_readers = Counter(unit.cache_key for unit in interim)
 
     def enter(self, ended: list[Task], outcome: Outcome) -> None:
         """`ended` has the task, and after a failure all those that depended on it."""
@@ -112,8 +112,8 @@ class Ledger:
             raise UserError(outcome.reason)
         made = [unit for task in ended for unit in task.makes()]
         if outcome.reason:
-            identities = [unit.identity for unit in made]
-            self.failures.append(Failure(ended[0].title, outcome.reason, identities))
+            cache_keys = [unit.cache_key for unit in made]
+            self.failures.append(Failure(ended[0].title, outcome.reason, cache_keys))
             self.store.write_note("failures", self.failures)
             self.met_damage |= outcome.damaged is not None
             if outcome.damaged:
@@ -121,8 +121,8 @@ class Ledger:
             return
         if not self.computed:
             self.store.describe(self.store.attributes() | provenance(self.backend))
-        self.computed |= {unit.identity for unit in made if not unit.is_interim}
+        self.computed |= {unit.cache_key for unit in made if not unit.is_interim}
         for unit in (unit for unit in ended[0].needs if unit.is_interim):
-            self._n_readers[unit.identity] -= 1
-            if not self._n_readers[unit.identity]:
+            self._n_readers[unit.cache_key] -= 1
+            if not self._n_readers[unit.cache_key]:
                 remove(self.store, unit.paths[0])

@@ -23,7 +23,7 @@ def execute(tasks: Sequence[Task], store: Store, backend: str) -> list[Outcome]:
             run_together(cast(Sequence[TransformTask], tasks), context)
         # A scheduler may run a task again after losing a worker.
         elif not all(
-            holds(store, p, unit.identity) for unit in tasks[0].makes() for p in unit.paths
+            holds(store, p, unit.cache_key) for unit in tasks[0].makes() for p in unit.paths
         ):
             tasks[0].run(context)
     except Exception as error:

@@ -5,13 +5,13 @@
 
 namespace gpuemd {
 
-// One word of a projection p. Step t leads from p[t] to p[t + 1]; a step that neither rises nor
-// falls is flat, as are all those past the last sample.
+// The steps of a projection p in one word of 32 samples. Step t leads from p[t] to p[t + 1]. A step
+// that neither rises nor falls is flat, and so are all steps past the last sample.
 struct Steps {
   u32 rise, fall;
 };
 
-// Steps at which the projection changes its course, flat steps ignored.
+// The steps at which the projection turns down or up. Flat steps are ignored.
 struct Turns {
   u32 down, up;
 };
@@ -45,8 +45,8 @@ GPUEMD_INLINE Turns turns_in_word(const Steps* steps, int word) {
   return {(after_rise + flat) & here.fall, (after_fall + flat) & here.rise};
 }
 
-// The extremum of a turn: a flat top counts once, at its middle. If the top has two middle samples,
-// `round_up` picks the later one.
+// The position of a turn's extremum. A flat top counts once, at its middle. If the top has two
+// middle samples, `round_up` picks the later one.
 GPUEMD_INLINE int extremum_at(const Steps* steps, int turn, bool round_up) {
   return (last_move(steps, turn) + 1 + turn + round_up) / 2;
 }

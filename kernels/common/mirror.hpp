@@ -34,7 +34,8 @@ struct Knots {
   }
 };
 
-// Extrema of one kind as one end of the signal sees them: 0 is the nearest, -1 the first image.
+// The maxima or the minima, counted from one end of the signal. Index 0 is the extremum that is
+// nearest to that end, and index -1 is the first mirror image.
 struct FromEnd {
   int* nearest;
   int inward;  // +1 at the left end, -1 at the right
@@ -49,7 +50,8 @@ struct FromEnd {
   GPUEMD_INLINE bool reaches(int end) const { return (end - (*this)[-added]) * inward >= 0; }
 };
 
-// Extends one end and returns its axis. `a` is the kind of the extremum nearest to it.
+// Adds mirror images at one end, and returns the position about which they are mirrored. `a` is the
+// list, of maxima or of minima, that has the extremum nearest to the end.
 GPUEMD_INLINE int mirror_end(FromEnd& a, FromEnd& b, int end, bool end_on_side_of_a) {
   if (end_on_side_of_a) {
     a.add_images(1, 2, a[0]);
@@ -72,7 +74,8 @@ GPUEMD_INLINE int mirror_end(FromEnd& maxima, FromEnd& minima, int end, Projecti
   return mirror_end(minima, maxima, end, p(end) < p(maxima[0]));
 }
 
-// Turns lists of extrema, three or more in all, into knots. p(t) is the projection at sample t.
+// Turns the lists of maxima and minima into knots. There must be three or more extrema in all. p(t)
+// is the projection at sample t.
 template <class Projection>
 GPUEMD_INLINE void mirror(Knots& upper, Knots& lower, int n_times, Projection p) {
   FromEnd upper_left{upper.at, 1, upper.count, 0};

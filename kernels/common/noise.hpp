@@ -36,7 +36,8 @@ GPUEMD_INLINE Bits noise_key(Bits seed, u32 signal, u32 member) {
   return threefry(seed, {signal, member});
 }
 
-// In (0, 1), with 23 bits: exact in float32, so both precisions draw the same noise.
+// A number between 0 and 1. It has 23 bits and so is exact in float32, which lets both precisions
+// draw the same noise.
 template <class Real> GPUEMD_INLINE Real uniform(u32 bits) {
   return (Real(int(bits >> 9)) + Real(0.5)) * Real(1.0 / (1 << 23));
 }

@@ -19,7 +19,7 @@ GPUEMD_INLINE Real inner_tangent(Real left_gap, Real right_gap, Real left_slope,
   return (left + right) * left_slope * (right_slope / (left * right_slope + right * left_slope));
 }
 
-// That of the parabola through the three outermost knots, limited so as not to overshoot.
+// The tangent of the parabola through the three outermost knots, limited so as not to overshoot.
 template <class Real>
 GPUEMD_INLINE Real end_tangent(Real outer_gap, Real inner_gap, Real outer_slope, Real inner_slope) {
   const Real tangent =

@@ -1,4 +1,5 @@
-// The not-a-knot cubic spline. Its unknowns are the "bends" q = y'' / 6 at the inner knots:
+// The not-a-knot cubic spline. Its unknowns are q = y'' / 6, a sixth of the second derivative, at
+// the inner knots. The kernels call q the curvature. Each inner knot gives one row of a system:
 //
 //   lower * q[i - 1] + diagonal * q[i] + upper * q[i + 1] = slope[i] - slope[i - 1]
 //
@@ -9,15 +10,17 @@
 
 namespace gpuemd {
 
-// The rows are diagonally dominant: a knot's pull on the curve shrinks about 3.7 times with each
-// knot between. So a stretch can be solved alone, with this many knots more on either side, and
-// equal the whole spline to rounding.
+// The matrix is diagonally dominant, so a knot's effect on the curve shrinks about 3.7 times with
+// each knot in between. A stretch of the spline can therefore be solved alone. With this many more
+// knots on either side, it equals the whole spline to rounding.
 template <class Real> constexpr int kHaloKnots = sizeof(Real) == 8 ? 36 : 18;
 
-template <class Real> struct Row { Real lower, diagonal, upper; };
+template <class Real> struct Row {
+  Real lower, diagonal, upper;
+};
 
-// The row of an inner knot, from the gaps to its neighbours. The first and the last row have the
-// end knot's bend substituted out (see end_bend); a single row gives the parabola.
+// The matrix row of an inner knot, from the gaps to its neighbours. In the first and the last row,
+// the end knot's curvature is substituted out (see end_curvature). A single row gives a parabola.
 template <class Real> GPUEMD_INLINE Row<Real> spline_row(Real h0, Real h1, bool first, bool last) {
   const Real span = h0 + h1;
   if (first && last) return {0, 3 * span, 0};
@@ -26,9 +29,9 @@ template <class Real> GPUEMD_INLINE Row<Real> spline_row(Real h0, Real h1, bool 
   return {h0, 2 * span, h1};
 }
 
-// Not-a-knot: the bend goes on in a straight line over the two outermost pieces.
+// The not-a-knot condition: the curvature goes on in a straight line over the two outermost pieces.
 template <class V, class Real>
-GPUEMD_INLINE V end_bend(V next, V next_but_one, Real outer_gap, Real inner_gap) {
+GPUEMD_INLINE V end_curvature(V next, V next_but_one, Real outer_gap, Real inner_gap) {
   return next + (next - next_but_one) * (outer_gap / inner_gap);
 }
 
@@ -52,12 +55,14 @@ template <class V> struct Cubic {
 };
 
 template <class V, class Real>
-GPUEMD_INLINE Cubic<V> spline_piece(V value, V slope, V bend, V next_bend, Real gap, Real per_gap) {
-  const V c = bend * Real(3), change = next_bend - bend;
+GPUEMD_INLINE Cubic<V> spline_piece(V value, V slope, V curvature, V next_curvature, Real gap,
+                                    Real per_gap) {
+  const V c = curvature * Real(3), change = next_curvature - curvature;
   return {value, slope - (c + change) * gap, c, change * per_gap};
 }
 
-// Finds the piece that holds a sample with no search and no branch: one of these for each word.
+// Finds the piece of a spline that holds a sample, with no search and no branch. There is one of
+// these for each word of 32 samples.
 struct PieceWord {
   u32 knots;         // the samples that are inner knots
   int piece_before;  // the piece that reaches into this word from the left

@@ -11,7 +11,7 @@ enum StopKind : int { kRilling = 0, kSNumber = 1, kFixedSifts = 2, kCauchy = 3 }
 
 struct StopRule {
   int kind;
-  int max_sifts;  // the count for kFixedSifts, the bound for the others
+  int max_sifts;  // the count for kFixedSifts, the iteration limit for the others
   int s_number;
   int allowed;  // samples on which the mean may exceed `threshold`
   double threshold, peak_threshold;
@@ -23,8 +23,8 @@ GPUEMD_INLINE bool is_balanced(int n_extrema, int n_crossings) {
   return n_extrema - n_crossings <= 1 && n_crossings - n_extrema <= 1;
 }
 
-// Rilling's rule as one sum: an IMF's samples score `allowed` at most, which a single sample
-// above the peak threshold exceeds alone.
+// One sample's score under Rilling's rule. A candidate passes if its samples' scores add up to no
+// more than `allowed`. A sample above the peak threshold scores more than that on its own.
 template <class Real>
 GPUEMD_INLINE int rilling_score(const StopRule& rule, Real mean, Real amplitude) {
   return mean > Real(rule.peak_threshold) * amplitude ? rule.allowed + 1

@@ -22,7 +22,8 @@ template <class V> struct ModeSums {
     energy += other.energy, moment += other.moment, change += other.change;
   }
 
-  // Gives the mode what the others have `left` at one frequency, through its Wiener filter.
+  // Updates the mode at one frequency. Its Wiener filter is applied to what the other modes have
+  // `left` of the signal.
   template <class Real>
   GPUEMD_INLINE void update(V& gain, V& left, V frequency, V power, Real centre, Real alpha) {
     const V apart = frequency - centre, offered = left + gain;

@@ -10,25 +10,25 @@ namespace gpuemd::cpu {
 
 template <class Real> struct Sifting {
   i64 n_signals;
-  int n_channels, n_times, n_directions, n_rows;
+  int n_channels, n_times, n_directions, imf_capacity;
   StopRule rule;
   bool round_up;           // whether the later of a flat top's two middle samples is its extremum
-  bool is_pchip;           // whether the envelopes are, which needs one channel
+  bool is_pchip;           // whether the envelopes are pchip curves, which needs one channel
   const Real* x;           // [signal][channel][time]
   const Real* floor;       // [signal]: a remainder that spans no more than this is rounding error
   const Real* directions;  // [direction][channel]
-  Real* imfs;              // [row][signal][channel][time]
+  Real* imfs;              // [IMF][signal][channel][time]
   Real* residue;           // as x
   i64* n_imfs;             // [signal], and so on
   i64* n_sifts;
   bool* converged;
-  bool is_zeroed;  // whether `imfs` is, so that its unused rows need not be touched
+  bool is_zeroed;  // whether `imfs` holds zeros, so that unused IMFs need not be written
 };
 
 // Local mean decomposition. Arrays are as in Sifting; the residue holds the input at first.
 template <class Real> struct Demodulation {
   i64 n_signals;
-  int n_channels, n_times, n_rows, max_iterations;
+  int n_channels, n_times, imf_capacity, max_iterations;
   double tolerance;
   const Real* floor;
   Real *envelopes, *functions, *residue;
@@ -66,11 +66,11 @@ template <class Real> struct Perturbation {
   Real* noise;        // [member][signal][size]
 };
 
-// total += each member in turn, of which the first `size` values count
+// Adds each member to the total. Only the first `size` values of a member are added.
 template <class Real> struct Summation {
-  i64 n_rows, n_members, n_signals, member_size, size;
-  const Real* members;  // [row][member][signal][member_size]
-  Real* total;          // [row][signal][size]
+  i64 n_imfs, n_members, n_signals, member_size, size;
+  const Real* members;  // [IMF][member][signal][member_size]
+  Real* total;          // [IMF][signal][size]
 };
 
 template <class Real> void run(const Sifting<Real>&, int n_threads, Cancellation&);

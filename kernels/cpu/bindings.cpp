@@ -5,6 +5,7 @@
 #include <nanobind/stl/tuple.h>
 
 #include "cpu/batch.hpp"
+#include "cpu/instruction_sets.hpp"
 #include "cpu/spectra.hpp"
 
 namespace nb = nanobind;
@@ -92,7 +93,7 @@ void add_members(Array<const Real, 4> members, Array<Real, 3> total, int n_threa
       n_threads);
 }
 
-void bin_rows(Array<const double, 2> imfs, Array<const double, 2> quadratures,
+void bin_imfs(Array<const double, 2> imfs, Array<const double, 2> quadratures,
               Array<const i64, 1> owners, double bins_per_cycle, bool is_energy,
               Array<double, 2> sums) {
   nb::gil_scoped_release no_gil;
@@ -100,7 +101,7 @@ void bin_rows(Array<const double, 2> imfs, Array<const double, 2> quadratures,
                is_energy, imfs.data(), quadratures.data(), owners.data(), sums.data()});
 }
 
-void describe_rows(Array<const double, 2> transforms, Array<double, 2> shapes) {
+void describe_imfs(Array<const double, 2> transforms, Array<double, 2> shapes) {
   nb::gil_scoped_release no_gil;
   describe_spectra(
       {i64(shapes.shape(0)), int(transforms.shape(1) / 2), transforms.data(), shapes.data()});
@@ -117,33 +118,16 @@ void add_trials(Array<const double, 3> x, Array<const double, 4> imfs,
                   squares.data() + 2 * i});
 }
 
-// `imfs` is [signal][row][time], with any strides but for time's. Returns how many rows it copied.
+// Copies the IMFs that are not all zero, and returns how many there were. `imfs` is
+// [signal][IMF][time], and only its time axis must be contiguous.
 i64 gather_used(nb::ndarray<const double, nb::ndim<3>, nb::device::cpu> imfs, Array<double, 2> out,
                 Array<i64, 2> where) {
   i64 n = 0;
   for (i64 signal = 0; signal < i64(imfs.shape(0)); ++signal)
-    for (i64 row = 0; row < i64(imfs.shape(1)); ++row)
-      if (copy_if_used(&imfs(signal, row, 0), int(imfs.shape(2)), &out(n, 0)))
-        where(0, n) = signal, where(1, n++) = row;
+    for (i64 imf = 0; imf < i64(imfs.shape(1)); ++imf)
+      if (copy_if_used(&imfs(signal, imf, 0), int(imfs.shape(2)), &out(n, 0)))
+        where(0, n) = signal, where(1, n++) = imf;
   return n;
-}
-
-bool has_avx2() {
-#ifdef __x86_64__
-  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
-         __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2");
-#else
-  return false;
-#endif
-}
-
-bool has_avx512() {
-#ifdef __x86_64__
-  return has_avx2() && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-         __builtin_cpu_supports("avx512vl");
-#else
-  return false;
-#endif
 }
 
 }  // namespace
@@ -160,7 +144,7 @@ GPUEMD_DEFINE_MODULE(GPUEMD_MODULE, m) {
   m.def("noise", noise<double>).def("noise", noise<float>);
   m.def("perturb", perturb<double>).def("perturb", perturb<float>);
   m.def("add_members", add_members<double>).def("add_members", add_members<float>);
-  m.def("add_to_bins", bin_rows).def("describe_spectra", describe_rows);
+  m.def("add_to_bins", bin_imfs).def("describe_spectra", describe_imfs);
   m.def("add_products", add_trials).def("gather_used", gather_used);
   m.def("has_avx2", has_avx2).def("has_avx512", has_avx512);
 }

@@ -24,7 +24,7 @@ template <class Real, class V> class EnvelopeMean {
         squares_(Tile::capacity(x.n_times)),
         amplitude_(squares_.size()) {}
 
-  // Writes the mean. With `suspects`, returns their score.
+  // Writes the local mean. If `suspects` is given, returns the score of those samples.
   i64 compute(const Samples& x, const std::vector<Extrema>& extrema, Tile tile, Samples& mean,
               const StopRule& rule, Suspects<Real>* suspects) {
     const int n = suspects ? suspects->count() : 0;
@@ -71,7 +71,8 @@ template <class Real, class V> class EnvelopeMean {
     return weight;
   }
 
-  // Between two knots of either envelope their distance is one cubic, and suspects come in runs.
+  // Between two successive knots, the distance between the envelopes is one cubic. Suspects tend to
+  // be neighbours, so one such cubic serves several of them.
   void add_squared_distances(Tile tile, const int* offsets, int n) {
     Real* __restrict squares = squares_.data();
     for (int j = 0; j < n;) {

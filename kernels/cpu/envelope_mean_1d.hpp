@@ -31,7 +31,8 @@ template <class Real> class EnvelopeMean1d {
   }
 
  private:
-  // From this many vectors of samples for each knot, a mispredicted branch at each knot pays off.
+  // If the knots are this many vectors apart, it pays to test each vector for a knot, although that
+  // branch is mispredicted at every knot.
   static constexpr int kSparseVectors = 4;
 
   template <bool kScored, bool kSparse>
@@ -43,7 +44,7 @@ template <class Real> class EnvelopeMean1d {
     for (int i = 0; i < n; i += kLanes<Real>, t += Real(kLanes<Real>)) {
       const Vector<Real> high = upper.next(t), low = lower.next(t);
       store(sifted + i, load(x + i) - (high + low) * Real(0.5));
-      if constexpr (kScored) {  // as rilling_score, for twice the mean and twice the amplitude
+      if constexpr (kScored) {  // as rilling_score, with mean and amplitude both doubled
         const Vector<Real> mean = magnitude<Real>(high + low), size = magnitude<Real>(high - low);
         const u32 in_tile = bits_through(std::min(n - i, kLanes<Real>) - 1);
         n_above += count_bits(lanes_above<Real>(mean, threshold * size) & in_tile);

@@ -9,7 +9,7 @@
 
 namespace gpuemd::cpu {
 
-// Turns of one kind are never neighbours.
+// Two maxima are never neighbours, and nor are two minima. So eight samples hold at most four.
 constexpr int kPerByte = 4;
 typedef int Positions __attribute__((vector_size(kPerByte * sizeof(int))));
 
@@ -45,7 +45,7 @@ class Extrema {
       const u32 after_rise = here.rise << 1 | before.rise >> 31;
       const u32 after_fall = here.fall << 1 | before.fall >> 31;
       const u32 after_flat = ~(after_rise | after_fall | u32(word == 0));
-      if (after_flat & (here.rise | here.fall)) {  // which may end a flat top
+      if (after_flat & (here.rise | here.fall)) {  // a move after a flat step may end a flat top
         const Turns turns = turns_in_word(steps, word);
         maxima = append_extrema(maxima, turns.down, word, steps, round_up);
         minima = append_extrema(minima, turns.up, word, steps, round_up);
@@ -60,8 +60,9 @@ class Extrema {
   }
 
  private:
-  // With no flat top, a turn is its extremum. Each byte's turns come from a table, and the next
-  // byte overwrites the unused entries: a loop over the bits would mispredict on every word.
+  // Where there is no flat top, each turn is an extremum. The positions of a byte's turns come from
+  // a table, and the next byte overwrites the unused entries. A loop over the bits would be slower,
+  // because its end would be mispredicted in every word.
   static GPUEMD_INLINE int* append_turns(int* list, u32 turns, int word) {
     GPUEMD_UNROLL
     for (int shift = 0; shift < kWordBits; shift += 8) {

@@ -1,6 +1,6 @@
-// Threads that outlive their task by a moment. Starting, waking or joining a thread takes as long
-// as some dozens of sifts, and an ensemble makes one short call after another. A moment after the
-// last call no thread is left.
+// Threads that wait a millisecond for their next task. Starting, waking or joining a thread takes
+// as long as some dozens of sifts, and an ensemble makes one short call after another. A
+// millisecond after the last call, no thread is left.
 #pragma once
 
 #ifndef _WIN32
@@ -17,7 +17,7 @@
 namespace gpuemd::cpu {
 
 // Waits for a moment without going to sleep. Returns whether `is_ready` came true.
-template <class Condition> bool linger(Condition is_ready) {
+template <class Condition> bool spin_until(Condition is_ready) {
   using Clock = std::chrono::steady_clock;
   const auto deadline = Clock::now() + std::chrono::milliseconds(1);
   while (!is_ready()) {
@@ -42,8 +42,8 @@ class Helpers {
   }
 
  private:
-  // Never destroyed, as a thread may linger at exit. A forked child has no threads, and starts
-  // anew.
+  // The object is never destroyed, because a thread may still be waiting when the process exits. A
+  // forked child has none of the threads, so it gets a new object.
   static Helpers*& of_process() {
     static Helpers* helpers = [] {
 #ifndef _WIN32
@@ -56,7 +56,7 @@ class Helpers {
 
   void serve() {
     for (bool goes_on = true; goes_on;) {
-      goes_on = linger([&] { return n_tasks_ > 0; });
+      goes_on = spin_until([&] { return n_tasks_ > 0; });
       std::unique_lock lock(mutex_);
       if (tasks_.empty()) {
         n_idle_ -= !goes_on;
@@ -73,7 +73,7 @@ class Helpers {
 
   std::mutex mutex_;
   std::vector<std::function<void()>> tasks_;
-  std::atomic<int> n_tasks_{0};  // read without the lock while lingering
+  std::atomic<int> n_tasks_{0};  // read without the lock by the threads that wait
   int n_idle_ = 0;               // never below n_tasks_
 };
 

@@ -11,7 +11,7 @@
 
 namespace gpuemd::cpu {
 
-// One channel on its way to a product function.
+// Finds the next product function of one channel.
 template <class Real> class Demodulator {
  public:
   explicit Demodulator(int n_times)
@@ -40,7 +40,7 @@ template <class Real> class Demodulator {
     Real* fm = fm_.data();
     double distance = 0;
     for (int t = 0; t < n_; ++t) {
-      const double magnitude = std::max(curves_[t][1], least);  // against the sums' rounding
+      const double magnitude = std::max(curves_[t][1], least);  // sums may round lower
       fm[t] = Real((fm[t] - curves_[t][0]) / magnitude), envelope_[t] *= Real(magnitude);
       distance += std::abs(magnitude - 1);
     }
@@ -58,7 +58,8 @@ template <class Real> class Demodulator {
   // The mean and the magnitude, side by side. In double, since they are smoothed by running sums.
   typedef double Pair __attribute__((vector_size(16)));
 
-  // Steps within the floor count as flat: LMD leaves level stretches that rounding would ripple.
+  // Steps that are smaller than the floor count as flat. LMD leaves level stretches, in which
+  // rounding errors would otherwise count as extrema.
   bool find_extrema() {
     for (int word = 0; word < int(steps_.size()); ++word) {
       Steps found{};
@@ -72,8 +73,9 @@ template <class Real> class Demodulator {
     return extrema_.has_envelopes();
   }
 
-  // Half the sum and half the difference of successive extrema; the outermost steps run on to the
-  // ends. Returns the longest step and the least magnitude.
+  // Draws the local mean and magnitude as step functions: half the sum and half the difference of
+  // successive extrema. The outermost steps run on to the ends of the signal. Returns the longest
+  // step and the least magnitude.
   std::pair<int, double> draw_steps() {
     const int *even = extrema_.upper.at, *odd = extrema_.lower.at;
     if (odd[0] < even[0]) std::swap(even, odd);
@@ -112,34 +114,34 @@ template <class Real> class Demodulator {
   std::vector<Pair> curves_, smoothed_;
 };
 
-// The channels of a complex signal go their own ways, but stop together.
+// The two channels of a complex signal are demodulated separately, but stop in the same iteration.
 template <class Real> void demodulate(const Demodulation<Real>& job, i64 signal, const Team& team) {
-  const auto offset = [&](i64 row, int c) {
-    return ((row * job.n_signals + signal) * job.n_channels + c) * job.n_times;
+  const auto offset = [&](i64 function, int c) {
+    return ((function * job.n_signals + signal) * job.n_channels + c) * job.n_times;
   };
   std::vector<Demodulator<Real>> channels;
   for (int c = 0; c < job.n_channels; ++c) channels.emplace_back(job.n_times);
 
-  i64 row = 0, n_iterations = 0;
+  i64 function = 0, n_iterations = 0;
   bool converged = true;
-  for (; row < job.n_rows; ++row) {
+  for (; function < job.imf_capacity; ++function) {
     std::vector<int> used;
     for (int c = 0; c < job.n_channels; ++c)
       if (channels[c].start(job.residue + offset(0, c), job.floor[signal])) used.push_back(c);
     if (used.empty()) break;
 
-    bool has_settled = false;
-    for (int n = 0; n < job.max_iterations && !has_settled; ++n, ++n_iterations) {
+    bool has_converged = false;
+    for (int n = 0; n < job.max_iterations && !has_converged; ++n, ++n_iterations) {
       team.check();
-      has_settled = n > 0;  // the first magnitude is in the signal's unit
-      for (int c : used) has_settled &= channels[c].iterate() <= job.tolerance;
+      has_converged = n > 0;  // the first magnitude is in the signal's unit
+      for (int c : used) has_converged &= channels[c].iterate() <= job.tolerance;
     }
-    converged &= has_settled;
+    converged &= has_converged;
     for (int c : used)
-      channels[c].extract(job.functions + offset(row, c), job.envelopes + offset(row, c),
+      channels[c].extract(job.functions + offset(function, c), job.envelopes + offset(function, c),
                           job.residue + offset(0, c));
   }
-  job.n_functions[signal] = row, job.n_iterations[signal] = n_iterations;
+  job.n_functions[signal] = function, job.n_iterations[signal] = n_iterations;
   job.converged[signal] = converged;
 }
 

@@ -9,8 +9,8 @@ namespace gpuemd::cpu {
 
 template <class Real> class Lookup {
  public:
-  // A lane's entry is the number of `marks` up to and including its own. Each mark is 0 or 1, and
-  // not all are 1. One multiplication adds each byte to all the later ones.
+  // The index of a lane's entry is the number of `marks` up to and including its own. Each mark is
+  // 0 or 1, and not all are 1. One multiplication adds each byte to all the later bytes.
   GPUEMD_INLINE explicit Lookup(const unsigned char* marks) {
     std::memcpy(&counts_, marks, kLanes<Real>);
     counts_ *= ~Bytes(0) / 0xFF;

@@ -32,14 +32,14 @@ void run(const Perturbation<Real>& job, int n_threads, Cancellation& cancellatio
 // Threads share out the totals and never the members, so each sum is taken in one order.
 template <class Real>
 void run(const Summation<Real>& job, int n_threads, Cancellation& cancellation) {
-  const i64 n_totals = job.n_rows * job.n_signals * job.size;
+  const i64 n_totals = job.n_imfs * job.n_signals * job.size;
   in_shares(n_totals, job.n_members, n_threads, cancellation, [&](i64 first, i64 end) {
     for (i64 n; first < end; first += n) {
-      const i64 row = first / job.size / job.n_signals, signal = first / job.size % job.n_signals;
+      const i64 imf = first / job.size / job.n_signals, signal = first / job.size % job.n_signals;
       const i64 offset = first % job.size;
       n = std::min(end - first, job.size - offset);
       Real* __restrict total = job.total + first;
-      for (i64 m = row * job.n_members; m < (row + 1) * job.n_members; ++m) {
+      for (i64 m = imf * job.n_members; m < (imf + 1) * job.n_members; ++m) {
         const Real* member = job.members + (m * job.n_signals + signal) * job.member_size + offset;
         for (i64 i = 0; i < n; ++i) total[i] += member[i];
       }

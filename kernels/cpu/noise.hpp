@@ -31,7 +31,8 @@ struct Point {
   double x, y;
 };
 
-// The cosine and sine of so many turns: Taylor's series within an eighth of a turn, then rotated.
+// The cosine and sine of an angle that is given in turns. Taylor's series is evaluated within an
+// eighth of a turn, and the point is then rotated by whole quarters.
 GPUEMD_INLINE Point on_circle(double turns) {
   const int quarters = int(4 * turns + 0.5);
   const double angle = 2 * kPi * (turns - 0.25 * quarters);
@@ -49,7 +50,7 @@ GPUEMD_INLINE Point on_circle(double turns) {
 
 template <class Real>
 void draw_noise(Bits key, u32 channel, u32 first_pair, Real* out, int n_times) {
-  // Always whole lots, so that a sample's bits do not depend on the length.
+  // Samples are always drawn 32 at a time, so that their values do not depend on the length.
   constexpr int kLot = 32;
   for (int t = 0; t < n_times; t += kLot) {
     Real lot[kLot];

@@ -42,9 +42,9 @@ template <class Real> class Projections {
     return sum;
   }
 
-  // Recorded samples are quantised, so their projections often tie and rounding decides where an
-  // extremum lies. `as_recorded` asks for the rounding of the reference, and of other packages:
-  // no fused multiply-add.
+  // Recorded samples are quantised, so their projections often tie, and rounding then decides where
+  // an extremum lies. `as_recorded` turns fused multiply-adds off. The rounding is then that of the
+  // NumPy backend and of other packages.
   template <class V> void update(const Signal<Real, V>& x, Tile tile, bool as_recorded) {
     for (int begin = tile.begin; begin < tile.end; begin += kStretch) {
       const Tile stretch{begin, std::min(begin + kStretch, tile.end)};

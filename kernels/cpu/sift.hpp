@@ -1,4 +1,4 @@
-// The decomposition of one signal. All memory is taken once, and serves signal after signal.
+// The decomposition of one signal. Its memory is allocated once, and is reused for each signal.
 #pragma once
 
 #include <vector>
@@ -36,7 +36,7 @@ template <class Real, class V> class Sifter {
     std::copy_n(job_.x + signal * size, size, remainder);
     i64 n_imfs = 0, n_sifts = 0;
     bool converged = true;
-    for (; n_imfs < job_.n_rows && varies(remainder, job_.floor[signal]); ++n_imfs) {
+    for (; n_imfs < job_.imf_capacity && varies(remainder, job_.floor[signal]); ++n_imfs) {
       for_tiles([&](Tile tile, int, int) { candidate_.read(remainder, tile); });
       if (!find_knots(true, n_imfs == 0)) break;
       const int n = sift();
@@ -45,8 +45,8 @@ template <class Real, class V> class Sifter {
       Real* imf = job_.imfs + (n_imfs * job_.n_signals + signal) * size;
       for_tiles([&](Tile tile, int, int) { candidate_.extract(imf, remainder, tile); });
     }
-    for (i64 row = n_imfs; row < job_.n_rows && !job_.is_zeroed; ++row)
-      std::fill_n(job_.imfs + (row * job_.n_signals + signal) * size, size, Real(0));
+    for (i64 unused = n_imfs; unused < job_.imf_capacity && !job_.is_zeroed; ++unused)
+      std::fill_n(job_.imfs + (unused * job_.n_signals + signal) * size, size, Real(0));
     job_.n_imfs[signal] = n_imfs, job_.n_sifts[signal] = n_sifts;
     job_.converged[signal] = converged;
   }
@@ -60,7 +60,7 @@ template <class Real, class V> class Sifter {
     for (Suspects<Real>& suspects : suspects_) suspects.forget();
     for (int n = 0;;) {
       team_.check();
-      if (rule_.kind == kSNumber && has_settled()) return n;
+      if (rule_.kind == kSNumber && has_converged()) return n;
       const bool is_large = compute_mean();
       if (!is_large && (!rule_.needs_balance || has_balance())) return n;
       const bool is_last = rule_.kind == kCauchy && changes_little();
@@ -86,7 +86,7 @@ template <class Real, class V> class Sifter {
     return std::any_of(extrema_.begin(), extrema_.end(), std::mem_fn(&Extrema::has_envelopes));
   }
 
-  bool has_settled() const {
+  bool has_converged() const {
     for (int k = 0; k < job_.n_directions; ++k)
       if (extrema_[k].has_envelopes() && streaks_[k].length >= rule_.s_number) return true;
     return false;
@@ -101,7 +101,7 @@ template <class Real, class V> class Sifter {
     return false;
   }
 
-  // False if the mean is small enough for Rilling's rule.
+  // Computes the local mean. Returns false if it is small enough for Rilling's rule.
   bool compute_mean() {
     if constexpr (kOneChannel) {
       return fails_rule([&](Tile tile, int, Envelopes& envelopes) {

@@ -10,8 +10,8 @@
 
 namespace gpuemd::cpu {
 
-// Samples [begin, end). A long signal is sifted tile by tile: a tile's work stays in cache, and
-// tiles are what threads share. Their bounds never depend on the number of threads.
+// The samples [begin, end). A long signal is sifted tile by tile, so that the work stays in the
+// cache and threads can share it. Where tiles begin never depends on the number of threads.
 struct Tile {
   static constexpr int kSamples = 4096;
   int begin, end;
@@ -39,9 +39,10 @@ struct Tile {
   }
 };
 
-// Layout: [group][time][channel in group], unused lanes zero. A knot's values are then one run
-// of vector loads, and each step of a spline serves a whole group. V is a Pack, or Real for one
-// channel. Time is padded, so that loops may read whole words and one sample more.
+// The layout is [group][time][channel in group], with zeros in the unused lanes. A knot's values
+// are then one run of vector loads, and each step of a spline serves a whole group of channels. V
+// is a Pack, or Real for one channel. Time is padded, so that loops may read whole words and one
+// sample more.
 template <class Real, class V> class Signal {
  public:
   static constexpr int kWidth = sizeof(V) / sizeof(Real);

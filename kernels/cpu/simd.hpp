@@ -12,7 +12,7 @@
 #include <immintrin.h>
 #endif
 
-// Loops over a few registers, which stay registers only if the loop is gone.
+// For loops over a few vectors. They stay in registers only if the loop is unrolled.
 #define GPUEMD_UNROLL _Pragma("GCC unroll 16")
 #define GPUEMD_INLINE_LAMBDA __attribute__((always_inline))
 
@@ -66,7 +66,7 @@ template <class Real> GPUEMD_INLINE void store_as(Real* to, Vector<double> v) {
   std::memcpy(to, &narrow, sizeof narrow);
 }
 
-// For a wide sample that is soon to be read, where the processor cannot guess which.
+// Fetches a sample of many channels into the cache, where the processor cannot guess the address.
 template <class V> GPUEMD_INLINE void prefetch(const V& sample) {
   if constexpr (sizeof(V) >= kCacheLine)
     for (size_t byte = 0; byte < sizeof(V); byte += kCacheLine)

@@ -12,9 +12,9 @@ namespace gpuemd::cpu {
 // How far ahead of their use the samples at knots are prefetched.
 constexpr int kKnotsAhead = 10;
 
-// Pivots of the tridiagonal matrix, p[i] = diagonal[i] - lower[i] upper[i - 1] / p[i - 1].
-// Written that way each row waits for a division. As a ratio of successive minors it waits for a
-// multiply-add only, and the divisions overlap.
+// The pivots of the tridiagonal matrix, p[i] = diagonal[i] - lower[i] upper[i - 1] / p[i - 1].
+// Written that way, each row must wait for the division of the row before. Written as a ratio of
+// successive minors, it waits only for a multiply-add, and the divisions overlap.
 class Pivots {
  public:
   GPUEMD_INLINE double next_inverse(const Row<double>& row) {
@@ -29,13 +29,14 @@ class Pivots {
   double minor_ = 1, previous_ = 0, upper_ = 0;
 };
 
-// A spline is kept as its bends alone; the values stay in the signal. That is a quarter of the
-// memory of four coefficients a piece, so that an envelope of a trial stays in the first cache.
+// Only a spline's curvatures are stored, because its values are in the signal already. That takes a
+// quarter of the memory of four coefficients for each piece, so a trial's envelope fits into the
+// first-level cache.
 template <class Real, class V> class Spline {
  public:
   explicit Spline(int n_times)
-      : bends_(knot_capacity(Tile::capacity(n_times)) + 2 * kHaloKnots<Real>),
-        factors_(bends_.size()) {}
+      : curvatures_(knot_capacity(Tile::capacity(n_times)) + 2 * kHaloKnots<Real>),
+        factors_(curvatures_.size()) {}
 
   int n_pieces() const { return knots_.count - 1; }
   int knot(int i) const { return knots_.at[i]; }
@@ -49,28 +50,32 @@ template <class Real, class V> class Spline {
   // Thomas's algorithm.
   void fit(const V* samples) {
     eliminate(samples);
-    V* bends = bends_.data();
-    substitute([&](int i, const V& bend, const V&) GPUEMD_INLINE_LAMBDA { bends[i] = bend; });
+    V* curvatures = curvatures_.data();
+    substitute([&](int i, const V& curvature, const V&)
+                   GPUEMD_INLINE_LAMBDA { curvatures[i] = curvature; });
   }
 
-  GPUEMD_INLINE Cubic<V> piece(int i) const { return piece(i, bends_[i], bends_[i + 1]); }
+  GPUEMD_INLINE Cubic<V> piece(int i) const { return piece(i, curvatures_[i], curvatures_[i + 1]); }
 
-  // The value and the bend at sample t, which lies on piece i.
+  // The value and the curvature at sample t, which lies on piece i.
   GPUEMD_INLINE V value_at(int i, int t) const {
     const Real u = Real(t - knot(i)), along = u * factors_[i].per_gap;
     const Real sag = u * (u - factors_[i].gap);
-    return value(i) + (value(i + 1) - value(i)) * along + bends_[i] * (sag * (2 - along)) +
-           bends_[i + 1] * (sag * (1 + along));
+    return value(i) + (value(i + 1) - value(i)) * along + curvatures_[i] * (sag * (2 - along)) +
+           curvatures_[i + 1] * (sag * (1 + along));
   }
-  GPUEMD_INLINE V bend_at(int i, int t) const {
-    return bends_[i] + (bends_[i + 1] - bends_[i]) * (Real(t - knot(i)) * factors_[i].per_gap);
+  GPUEMD_INLINE V curvature_at(int i, int t) const {
+    return curvatures_[i] +
+           (curvatures_[i + 1] - curvatures_[i]) * (Real(t - knot(i)) * factors_[i].per_gap);
   }
 
-  // How much the bend changes from sample to sample on piece i.
-  GPUEMD_INLINE V twist(int i) const { return (bends_[i + 1] - bends_[i]) * factors_[i].per_gap; }
+  // How much the curvature changes from sample to sample on piece i.
+  GPUEMD_INLINE V curvature_change(int i) const {
+    return (curvatures_[i + 1] - curvatures_[i]) * factors_[i].per_gap;
+  }
 
  private:
-  // Of knot i and the piece to its right. They are the same for all channels.
+  // What the solver needs of knot i and the piece to its right. All channels share these.
   struct Factors {
     int source;
     Real gap, per_gap, lower, per_pivot, upper;
@@ -78,10 +83,10 @@ template <class Real, class V> class Spline {
 
   GPUEMD_INLINE const V& value(int i) const { return samples_[factors_[i].source]; }
 
-  GPUEMD_INLINE Cubic<V> piece(int i, const V& bend, const V& next_bend) const {
+  GPUEMD_INLINE Cubic<V> piece(int i, const V& curvature, const V& next_curvature) const {
     const Factors& f = factors_[i];
     const V slope = (value(i + 1) - value(i)) * f.per_gap;
-    return spline_piece(value(i), slope, bend, next_bend, f.gap, f.per_gap);
+    return spline_piece(value(i), slope, curvature, next_curvature, f.gap, f.per_gap);
   }
 
   void factorise() {
@@ -94,7 +99,8 @@ template <class Real, class V> class Spline {
     auto step = [&](int i, bool first, bool last) GPUEMD_INLINE_LAMBDA {
       const double next_gap = knots.at[i + 1] - knots.at[i];
       const Row<double> row = spline_row(gap, next_gap, first, last);
-      f[i].source = first || last ? knots.source(i) : knots.at[i];  // the rest are no images
+      // the others are not mirror images
+      f[i].source = first || last ? knots.source(i) : knots.at[i];
       f[i].lower = Real(row.lower * per_pivot);
       gap = next_gap, per_pivot = pivots.next_inverse(row);
       f[i].gap = Real(gap), f[i].per_gap = 1 / Real(gap);
@@ -107,42 +113,45 @@ template <class Real, class V> class Spline {
     f[last + 1].source = knots.source(last + 1);
   }
 
-  // Leaves the reduced right-hand sides where the bends will be.
+  // Leaves the reduced right-hand sides where the curvatures will be.
   void eliminate(const V* __restrict samples) {
     samples_ = samples;
     const Factors* __restrict f = factors_.data();
-    V* __restrict bends = bends_.data();
+    V* __restrict curvatures = curvatures_.data();
     V here = value(1), slope = (here - value(0)) * f[0].per_gap, reduced{};
     for (int i = 1, end = n_pieces(); i < end; ++i) {
       prefetch(samples[f[std::min(i + kKnotsAhead, end)].source]);
       const V next = samples[f[i + 1].source], next_slope = (next - here) * f[i].per_gap;
-      bends[i] = reduced = next_slope - slope - reduced * f[i].lower;
+      curvatures[i] = reduced = next_slope - slope - reduced * f[i].lower;
       here = next, slope = next_slope;
     }
   }
 
-  // Calls found(i, bend, next_bend) for each piece.
+  // Calls found(i, curvature, next_curvature) for each piece.
   template <class Found> GPUEMD_INLINE void substitute(Found found) {
     const Factors* f = factors_.data();
-    const V* reduced = bends_.data();
-    const auto bend_before = [&](int i, const V& bend) GPUEMD_INLINE_LAMBDA {
-      return reduced[i - 1] * f[i - 1].per_pivot - bend * f[i - 1].upper;
+    const V* reduced = curvatures_.data();
+    const auto curvature_before = [&](int i, const V& curvature) GPUEMD_INLINE_LAMBDA {
+      return reduced[i - 1] * f[i - 1].per_pivot - curvature * f[i - 1].upper;
     };
     const int last = n_pieces() - 1;
-    V bend = reduced[last] * f[last].per_pivot, next_bend = bend;  // as in a parabola
-    if (last > 1) next_bend = end_bend(bend, bend_before(last, bend), f[last].gap, f[last - 1].gap);
-    bends_[last + 1] = next_bend;
-    found(last, bend, next_bend);
+    V curvature = reduced[last] * f[last].per_pivot,
+      next_curvature = curvature;  // as in a parabola
+    if (last > 1)
+      next_curvature =
+          end_curvature(curvature, curvature_before(last, curvature), f[last].gap, f[last - 1].gap);
+    curvatures_[last + 1] = next_curvature;
+    found(last, curvature, next_curvature);
     for (int i = last; i > 1; --i) {
-      next_bend = bend, bend = bend_before(i, bend);
-      found(i - 1, bend, next_bend);
+      next_curvature = curvature, curvature = curvature_before(i, curvature);
+      found(i - 1, curvature, next_curvature);
     }
-    found(0, end_bend(bend, next_bend, f[0].gap, f[1].gap), bend);
+    found(0, end_curvature(curvature, next_curvature, f[0].gap, f[1].gap), curvature);
   }
 
   Knots knots_{};
   const V* samples_ = nullptr;
-  std::vector<V> bends_;          // [knot]
+  std::vector<V> curvatures_;     // [knot]
   std::vector<Factors> factors_;  // [knot]
 };
 

@@ -19,8 +19,9 @@ namespace gpuemd::cpu {
 template <class Real> class Spline1d {
  public:
   explicit Spline1d(int n_times)
-      // Vector loops run past the last knot. The extra cache line keeps the arrays from lying a
-      // multiple of 4 KiB apart, where the processor would take them for each other.
+      // Vector loops run past the last knot, so each array has spare room. One more cache line
+      // keeps the arrays from lying a multiple of 4 KiB apart, which would make the processor wait
+      // for stores to the wrong array.
       : stride_((knot_capacity(Tile::capacity(n_times)) + 2 * kHaloKnots<Real> + 47) / 32 * 32 +
                 16),
         solving_(kSolvingArrays * stride_),
@@ -82,7 +83,8 @@ template <class Real> class Spline1d {
   };
 
  private:
-  // In double precision, each array of the pieces takes the place of the one of its number here.
+  // The arrays of the solver, and those of the finished pieces. In double precision, each array of
+  // the pieces overwrites the solver's array of the same number.
   enum { kAt, kValue, kSlope, kGap, kPerGap, kPivot, kReduced, kCurvature, kSolvingArrays };
   enum { kOrigin, kA, kB, kC, kD, kPieceArrays };
   static constexpr bool kInPlace = std::is_same_v<Real, double>;
@@ -173,7 +175,7 @@ template <class Real> class Spline1d {
   // The backward sweep. It leaves a sixth of the second derivative at each knot.
   struct Substitution {
     const double *gap, *reduced;
-    double* curvatures;  // which hold each row's pull on the next, until they are written
+    double* curvatures;  // these hold the upper diagonal until they are overwritten
     const int last, n_steps;
     double curvature;
 
@@ -190,8 +192,9 @@ template <class Real> class Spline1d {
     }
     GPUEMD_INLINE void finish() {
       double* q = curvatures;
-      q[0] = last > 1 ? end_bend(q[1], q[2], gap[0], gap[1]) : q[1];  // or else it is a parabola
-      q[last + 1] = last > 1 ? end_bend(q[last], q[last - 1], gap[last], gap[last - 1]) : q[1];
+      q[0] =
+          last > 1 ? end_curvature(q[1], q[2], gap[0], gap[1]) : q[1];  // or else it is a parabola
+      q[last + 1] = last > 1 ? end_curvature(q[last], q[last - 1], gap[last], gap[last - 1]) : q[1];
     }
   };
 

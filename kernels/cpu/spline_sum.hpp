@@ -1,8 +1,8 @@
 // The sum of many splines over a tile, without evaluating any of them sample by sample.
 //
 // The sum is a cubic spline too, with a knot at every sample. On a short block it is fixed by its
-// value and bend at both ends, and by how its third derivative jumps at each sample between. All
-// three are linear, so they are summed over the splines first and the block is filled in once.
+// value and curvature at both ends, and by how its third derivative jumps at each sample between.
+// All three are linear, so they are summed over the splines first and the block is filled in once.
 // A spline then costs one step per block and one per knot, not one per sample.
 #pragma once
 
@@ -21,16 +21,16 @@ template <class Real, class V> class SplineSum {
     Anchor* __restrict anchors = anchors_.data();
     for (int block = 0; block <= ceil_div(tile.size(), kBlock); ++block) {
       const int i = index[block * kBlock], t = tile.begin + block * kBlock;
-      const V value = spline.value_at(i, t), bend = spline.bend_at(i, t);
-      anchors[block].value += value, anchors[block].bend += bend;
+      const V value = spline.value_at(i, t), curvature = spline.curvature_at(i, t);
+      anchors[block].value += value, anchors[block].curvature += curvature;
     }
     V* __restrict jumps = jumps_.data();
-    V twist = spline.twist(index.first - 1);
+    V change = spline.curvature_change(index.first - 1);
     for (int i = index.first; i < index.end; ++i) {
       prefetch(jumps[spline.knot(std::min(i + kKnotsAhead, index.end - 1)) - tile.begin]);
-      const V next_twist = spline.twist(i);
-      jumps[spline.knot(i) - tile.begin] += next_twist - twist;
-      twist = next_twist;
+      const V next_change = spline.curvature_change(i);
+      jumps[spline.knot(i) - tile.begin] += next_change - change;
+      change = next_change;
     }
   }
 
@@ -40,8 +40,8 @@ template <class Real, class V> class SplineSum {
       const Anchor &left = anchors_[block], &right = anchors_[block + 1];
       const V* jumps = &jumps_[block * kBlock];
       const V slope = (right.value - left.value) * (Real(1) / kBlock);
-      const auto smooth =
-          spline_piece(left.value, slope, left.bend, right.bend, Real(kBlock), Real(1) / kBlock);
+      const auto smooth = spline_piece(left.value, slope, left.curvature, right.curvature,
+                                       Real(kBlock), Real(1) / kBlock);
       for (int u = 0; u < kBlock; ++u) {
         V ripple{};
         GPUEMD_UNROLL
@@ -54,10 +54,12 @@ template <class Real, class V> class SplineSum {
   }
 
  private:
-  // Rounding error grows as its cube; at 16 it is some tens of units in the last place.
+  // Samples in a block. The rounding error grows with the cube of this number. At 16 it is some
+  // tens of units in the last place.
   static constexpr int kBlock = 16;
 
-  // What a unit jump at j adds at u, with the ends held: a beam's deflection under a point load.
+  // What a unit jump of the third derivative at sample j adds at sample u, if the block's ends are
+  // held fixed. It is the deflection of a beam under a point load.
   static constexpr struct Deflections {
     Real of[kBlock][kBlock] = {};
 
@@ -71,7 +73,7 @@ template <class Real, class V> class SplineSum {
   } kDeflections{};
 
   struct Anchor {
-    V value, bend;
+    V value, curvature;
   };
 
   std::vector<Anchor> anchors_;  // [block], at its first sample

@@ -1,10 +1,10 @@
 // The sums of Cauchy's rule, and Rilling's rule for several channels at a fraction of its cost.
 //
-// The amplitude is the dearest part of a sift, since a norm cannot be summed over directions
-// before it is evaluated. But most sifts only have to show that the rule fails, and the samples
-// that failed worst on the last sift nearly always show it again. So the amplitude is measured at
-// those suspects first, and everywhere only if they do not settle the matter. The verdict is
-// exactly that of the full test.
+// The amplitude is the slowest part of a sift, because it must be evaluated for each direction at
+// each sample. But most sifts only have to show that the rule fails, and the samples that failed
+// worst on the last sift nearly always show it again. We call these samples the suspects. The
+// amplitude is measured at the suspects first, and at all samples only if the suspects pass. The
+// verdict is exactly that of the full test.
 #pragma once
 
 #include <algorithm>
@@ -42,7 +42,7 @@ Energies<double> energies_of(const Signal<Real, Real>& x, const Signal<Real, Rea
   return sums;
 }
 
-// The samples of one tile. Offsets count from its start.
+// The suspects among the samples of one tile. Offsets count from the tile's start.
 template <class Real> class Suspects {
  public:
   Suspects(const StopRule& rule, Tile tile, int n_times)
@@ -79,7 +79,7 @@ template <class Real> class Suspects {
   }
 
  private:
-  // Suspects kept for each failure that the rule needs.
+  // There are twice as many suspects as must fail for the rule to fail.
   static constexpr double kMargin = 2;
 
   void choose(Real typical) {

@@ -7,6 +7,7 @@
 #include <exception>
 #include <functional>
 #include <mutex>
+#include <system_error>
 #include <thread>
 
 #include "common/portable.hpp"
@@ -64,28 +65,43 @@ class Team {
 
   // Calls work(item, member) for each item below n, and rethrows what any call threw.
   template <class Work> void for_each(i64 n, Work work) {
+    share(n, {&work, [](void* state, i64 item, int member) {
+                (*static_cast<Work*>(state))(item, member);
+              }});
+  }
+
+ private:
+  // Work that is called through a pointer. If it were inlined for one item, for one thread and for
+  // several threads, the compiler would have to optimise each kernel three times.
+  struct AnyWork {
+    void* state;
+    void (*call)(void* state, i64 item, int member);
+
+    void operator()(i64 item, int member) const { call(state, item, member); }
+  };
+
+  __attribute__((noinline)) void share(i64 n, AnyWork work) {
     if (n == 1) return work(0, 0);
     if (size_ == 1) {
       for (i64 item = 0; item < n; ++item) check(), work(item, 0);
       return;
     }
-    announce(
-        [&] { work_ = std::ref(work), n_items_ = n, next_ = 0, busy_ = size() - 1, ++round_; });
+    announce([&] { work_ = work, n_items_ = n, next_ = 0, busy_ = size() - 1, ++round_; });
     take_items(0);
     while (!comes_true([&] { return busy_ == 0; })) cancellation_.requested();
     if (error_) std::rethrow_exception(error_);
   }
 
- private:
   template <class Change> void announce(Change change) {
     std::lock_guard lock(mutex_);
     change();
     changed_.notify_all();
   }
 
-  // Gives up after a period. It takes the lock in any case, so that whoever announced has let go.
+  // Waits for the condition, for one period at most. It always takes the lock, so that the thread
+  // which announced a change has finished with this object.
   template <class Condition> bool comes_true(Condition holds) {
-    linger(holds);
+    spin_until(holds);
     std::unique_lock lock(mutex_);
     return changed_.wait_for(lock, Cancellation::kPeriod, holds);
   }
@@ -110,7 +126,7 @@ class Team {
   Cancellation& cancellation_;
   std::mutex mutex_;
   std::condition_variable changed_;
-  std::function<void(i64, int)> work_;
+  AnyWork work_{};
   std::atomic<i64> next_{0}, round_{0};
   std::atomic<int> busy_{0};
   i64 n_items_ = 0;

@@ -15,8 +15,8 @@ struct Moments {
   }
 };
 
-// A block for each signal: its factor times the root mean variance of its channels. If
-// `needs_turn`, the result is zero for a signal in which no channel both rises and falls.
+// A block for each signal. The result is the signal's factor times the square root of its channels'
+// mean variance. If `needs_turn`, it is zero for a signal in which no channel both rises and falls.
 extern "C" __global__ void __launch_bounds__(kThreads)
     measure_spread(int n_channels, int n_times, int needs_turn, const Real* signals,
                    const Real* factors, Real* spreads) {
@@ -59,19 +59,20 @@ extern "C" __global__ void __launch_bounds__(kThreads)
   value = value * levels[block.rest % n_levels] + x[block.rest % n_signals * size + i];
 }
 
-// A thread for each total, which adds its members in order. `totals` is [row][signal][size], and
-// its last row is for the residue. A member's first `size` values of `member_size` are its data.
+// A thread for each total, which adds its members in order. `totals` is [IMF][signal][size], and
+// the residue follows the last IMF. Only the first `size` of a member's `member_size` values are
+// added.
 extern "C" __global__ void __launch_bounds__(kThreads)
-    add_members(int n_rows, int n_members, int n_signals, i64 member_size, i64 size, int is_first,
-                const Real* imfs, const Real* residues, Real* totals) {
+    add_members(int imf_capacity, int n_members, int n_signals, i64 member_size, i64 size,
+                int is_first, const Real* imfs, const Real* residues, Real* totals) {
   BlockIndex block;
   const i64 i = i64(block.take(int(ceil_div<i64>(size, kThreads)))) * kThreads + threadIdx.x;
-  const int signal = block.take(n_signals), row = block.rest;
+  const int signal = block.take(n_signals), imf = block.rest;
   if (i >= size) return;
 
   const i64 apart = n_signals * member_size;
-  const Real* member = row < n_rows ? imfs + i64(row) * n_members * apart : residues;
-  Real& total = totals[(i64(row) * n_signals + signal) * size + i];
+  const Real* member = imf < imf_capacity ? imfs + i64(imf) * n_members * apart : residues;
+  Real& total = totals[(i64(imf) * n_signals + signal) * size + i];
   Real sum = is_first ? 0 : total;
   for (int m = 0; m < n_members; ++m) sum += member[m * apart + signal * member_size + i];
   total = sum;

@@ -6,7 +6,7 @@
 
 namespace gpuemd {
 
-// An envelope at one sample, for the channels from one on.
+// An envelope at one sample. Channels are counted from the first of the thread's group.
 struct EnvelopeSample {
   Stencil stencil;
   const KnotValue *left, *right;

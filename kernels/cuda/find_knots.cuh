@@ -1,5 +1,5 @@
-// From each projection's steps to the knots of its two envelopes, in one list for each signal.
-// Envelopes land in the list in no fixed order. That changes no bit, as nothing couples them.
+// From each projection's steps to the knots of its two envelopes, in one list for each signal. The
+// envelopes enter the list in no fixed order. That changes no result, since each is solved alone.
 //
 // The work has five phases, and each needs the whole of the one before. One block does them all for
 // a short projection. A long one is cut into segments, with a block for each, so that a single

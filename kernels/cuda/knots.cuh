@@ -72,7 +72,8 @@ struct Envelopes {
     left_axis = upper.left_axis, right_axis = upper.right_axis;
   }
 
-  // Slots that mirroring left free repeat the outermost knot, which parts them from the envelope.
+  // Slots that mirroring left free repeat the outermost knot. That separates them from the
+  // envelope.
   static GPUEMD_INLINE void fill_spare_slots(const Knots& knots, int* extrema, int n_extrema) {
     for (int* slot = extrema - kMirrored; slot < knots.at; ++slot) *slot = knots.at[0];
     for (int* slot = knots.at + knots.count; slot < extrema + n_extrema + kMirrored; ++slot)

@@ -33,8 +33,8 @@ GPUEMD_INLINE void* dynamic_shared_memory() {
 }
 #endif
 
-// Never fused into an addition. Projections of quantised samples often tie, and rounding then
-// places an extremum, so it has to be the reference's rounding.
+// A product that is never fused into an addition. Projections of quantised samples often tie, and
+// rounding then decides where an extremum lies. So the rounding must be the NumPy backend's.
 GPUEMD_INLINE float rounded_product(float a, float b) { return __fmul_rn(a, b); }
 GPUEMD_INLINE double rounded_product(double a, double b) { return __dmul_rn(a, b); }
 
@@ -45,7 +45,7 @@ struct alignas(2 * sizeof(Real)) KnotValue {
 };
 
 struct Shape {
-  int n_signals, n_channels, n_times, n_directions, n_rows;
+  int n_signals, n_channels, n_times, n_directions, imf_capacity;
   int n_active;
   int pass_capacity;  // the directions that a pass has room for
   int pass_first, pass_size;
@@ -84,7 +84,8 @@ struct Outcome {
   int hit_limit;  // whether some IMF was stopped by the iteration limit
 };
 
-// Of one signal. Zero is the start. The host reads the outcome and the two fields after it.
+// The state of one signal, which starts as all zeros. The host reads the outcome and the two fields
+// after it.
 struct State : Outcome {
   int is_done;
   int last_list;  // how many knots the longest list of the last step had
@@ -102,7 +103,7 @@ GPUEMD_INLINE int score_of_warp(const StopRule& rule, int score) {
 // What `apply` is to do to a signal.
 struct Action {
   int n_envelopes;  // subtract the sum of this many envelopes, divided by it; 0 for none
-  int row;          // then hand the candidate over as this IMF; -1 for not yet
+  int imf;          // then store the candidate as the IMF of this index; -1 for not yet
 };
 
 // Splits blockIdx.x into indices, fastest first. The grid has one axis: the others are too short.

@@ -14,7 +14,7 @@ struct LocalMean {
   double mean, magnitude;
 };
 
-// One channel on its way to a product function.
+// Finds the next product function of one channel.
 struct Demodulator {
   struct Shared {
     int n_extrema[kThreads], longest[kThreads];
@@ -67,7 +67,8 @@ struct Demodulator {
     }
   }
 
-  // Steps within the floor count as flat: LMD leaves level stretches that rounding would ripple.
+  // Steps that are smaller than the floor count as flat. LMD leaves level stretches, in which
+  // rounding errors would otherwise count as extrema.
   GPUEMD_INLINE int find_extrema() {
     const int n_words = ceil_div(n, kWordBits);
     for (int t = threadIdx.x; t < n_words * kWordBits; t += kThreads) {
@@ -139,17 +140,17 @@ struct Demodulator {
 };
 
 // `residues` holds the input at first, and `functions` and `envelopes` hold zeros. There are one or
-// two channels. The two of a complex signal go their own ways, but stop together.
+// two channels. The two of a complex signal are demodulated separately, but stop together.
 extern "C" __global__ void __launch_bounds__(kThreads, 4)
-    demodulate(int n_signals, int n_channels, int n_times, int n_rows, int max_iterations,
+    demodulate(int n_signals, int n_channels, int n_times, int imf_capacity, int max_iterations,
                double tolerance, const Real* floors, Real* work, Steps* steps, int* extrema,
                double* curves, Real* functions, Real* envelopes, Real* residues,
                Outcome* outcomes) {
   __shared__ Demodulator::Shared shared;
 
   const i64 signal = blockIdx.x;
-  const auto offset = [&](i64 row, int c) {
-    return ((row * n_signals + signal) * n_channels + c) * n_times;
+  const auto offset = [&](i64 function, int c) {
+    return ((function * n_signals + signal) * n_channels + c) * n_times;
   };
   const auto channel = [&](int c) {
     return Demodulator{n_times,
@@ -163,7 +164,7 @@ extern "C" __global__ void __launch_bounds__(kThreads, 4)
   };
 
   Outcome outcome{};
-  for (; outcome.n_imfs < n_rows; ++outcome.n_imfs) {
+  for (; outcome.n_imfs < imf_capacity; ++outcome.n_imfs) {
     u32 used = 0;  // a bit for each channel that has a product function
     for (int c = 0; c < n_channels; ++c)
       used |= u32(channel(c).start(residues + offset(0, c))) << c;

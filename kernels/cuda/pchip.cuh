@@ -6,7 +6,7 @@
 
 namespace gpuemd {
 
-// Of knot i of a list, where value(i) is the signal there. Zero for a spare slot.
+// The tangent at knot i of a list, where value(i) is the signal there. It is zero for a spare slot.
 template <class Value>
 GPUEMD_INLINE Real tangent_at(const int* positions, int count, int i, Value value) {
   const auto gap = [&](int from) { return Real(gap_after(positions, count, from)); };
@@ -18,7 +18,7 @@ GPUEMD_INLINE Real tangent_at(const int* positions, int count, int i, Value valu
   return end_tangent(gap(outer), gap(inner), slope(outer), slope(inner));
 }
 
-// In the place of solve_splines, with `n_blocks` for each signal.
+// This kernel takes the place of solve_splines. There are `n_blocks` for each signal.
 extern "C" __global__ void __launch_bounds__(kThreads)
     find_tangents(Shape shape, int n_blocks, const int* active, const Real* candidates,
                   const int* n_knots, const int* all_positions, const int* all_sources,

@@ -184,33 +184,33 @@ class ShortSifter {
   PieceWord* const pieces_;  // [upper, lower][word]
 };
 
-// A block for each signal. `imfs` is [row][signal][time], and need not be zeroed.
+// A block for each signal. `imfs` is [IMF][signal][time], and need not be zeroed.
 extern "C" __global__ void __launch_bounds__(kSplineThreads, 2)
-    sift_short_signals(int n_signals, int n_times, int n_rows, StopRule rule, int round_up,
+    sift_short_signals(int n_signals, int n_times, int imf_capacity, StopRule rule, int round_up,
                        int is_pchip, const Real* signals, const Real* floors, Real* imfs,
                        Real* residues, Outcome* outcomes) {
   __shared__ ShortSifter::Fixed fixed;
   ShortSifter sifter(n_times, is_pchip, fixed, dynamic_shared_memory());
 
   const i64 signal = blockIdx.x;
-  const auto row = [&](int i) { return imfs + (i64(i) * n_signals + signal) * n_times; };
+  const auto imf = [&](int i) { return imfs + (i64(i) * n_signals + signal) * n_times; };
   Real* remainder = residues + signal * n_times;
   for (int t = threadIdx.x; t < n_times; t += kSplineThreads)
     sifter.candidate[t] = remainder[t] = signals[signal * n_times + t];
 
   Outcome outcome{};
-  for (; outcome.n_imfs < n_rows; ++outcome.n_imfs) {
+  for (; outcome.n_imfs < imf_capacity; ++outcome.n_imfs) {
     const int n_sifts = sifter.sift(rule, floors[signal], round_up);
     if (n_sifts < 0) break;
     outcome.n_sifts += n_sifts;
     outcome.hit_limit |= n_sifts == rule.max_sifts && rule.kind != kFixedSifts;
     for (int t = threadIdx.x; t < n_times; t += kSplineThreads) {
-      row(outcome.n_imfs)[t] = sifter.candidate[t];
+      imf(outcome.n_imfs)[t] = sifter.candidate[t];
       sifter.candidate[t] = remainder[t] -= sifter.candidate[t];
     }
   }
-  for (int unused = outcome.n_imfs; unused < n_rows; ++unused)
-    for (int t = threadIdx.x; t < n_times; t += kSplineThreads) row(unused)[t] = 0;
+  for (int unused = outcome.n_imfs; unused < imf_capacity; ++unused)
+    for (int t = threadIdx.x; t < n_times; t += kSplineThreads) imf(unused)[t] = 0;
   if (threadIdx.x == 0) outcomes[signal] = outcome;
 }
 

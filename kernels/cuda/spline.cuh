@@ -29,7 +29,7 @@ template <int kWidth> class Exchange {
     __syncthreads();
   }
 
-  // Zero beyond the block, which spoils the halo alone.
+  // Gives zero for a thread beyond the block. That makes only the halo's results wrong.
   GPUEMD_INLINE Real of(int distance, int i) const {
     const int thread = int(threadIdx.x) + distance;
     return thread >= 0 && thread < kSplineThreads ? boards_[turn_][i][thread] : 0;

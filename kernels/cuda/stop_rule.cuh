@@ -1,5 +1,5 @@
-// What happens to each signal after a sift. It is decided on the device, so the host only looks
-// in now and then, to drop the signals that are done.
+// Decides what happens to each signal after a sift. This is done on the device, so the host only
+// has to look at the states now and then, to drop the signals that are done.
 #pragma once
 
 #include "cuda/knots.cuh"
@@ -76,9 +76,9 @@ extern "C" __global__ void __launch_bounds__(kThreads)
     const bool is_last = goes_on && rule.kind == kCauchy &&
                          Tally<Energies<Real>>(shares, n_shares, 0).total.is_small(rule);
     if (!goes_on || is_at_limit || is_last) {
-      action.row = state.n_imfs++;
+      action.imf = state.n_imfs++;
       state.sifts_of_imf = 0;
-      state.is_done = state.n_imfs == shape.n_rows;
+      state.is_done = state.n_imfs == shape.imf_capacity;
     }
   }
   state.last_list = state.longest_list, state.longest_list = 0;
@@ -87,7 +87,7 @@ extern "C" __global__ void __launch_bounds__(kThreads)
   states[active[i]] = state, actions[active[i]] = action;
 }
 
-// A thread for each value. `imfs` is [row][signal][channel][time].
+// A thread for each value. `imfs` is [IMF][signal][channel][time].
 extern "C" __global__ void __launch_bounds__(kThreads)
     apply(Shape shape, const int* active, const Action* actions, const Real* sums, Real* candidates,
           Real* imfs, Real* remainders) {
@@ -96,13 +96,13 @@ extern "C" __global__ void __launch_bounds__(kThreads)
   const i64 value = i64(block.take(int(ceil_div<i64>(size, kThreads)))) * kThreads + threadIdx.x;
   const int signal = active[block.rest];
   const Action action = actions[signal];
-  if (value >= size || (action.n_envelopes == 0 && action.row < 0)) return;
+  if (value >= size || (action.n_envelopes == 0 && action.imf < 0)) return;
 
   const i64 i = signal * size + value;
   Real candidate = candidates[i];
   if (action.n_envelopes > 0) candidate -= sums[i] / Real(action.n_envelopes);
-  if (action.row >= 0) {
-    imfs[i64(action.row) * shape.n_signals * size + i] = candidate;
+  if (action.imf >= 0) {
+    imfs[i64(action.imf) * shape.n_signals * size + i] = candidate;
     candidate = remainders[i] -= candidate;
   }
   candidates[i] = candidate;

@@ -80,7 +80,7 @@ def test_standardize_makes_units_irrelevant():
 def test_a_signal_gets_more_rows_if_it_needs_them(monkeypatch):
     x = eeg_like(3, 400)
     expected = gpuemd.emd(x)
-    monkeypatch.setattr(PlainSifting, "n_rows", lambda self, n_times: 3)
+    monkeypatch.setattr(PlainSifting, "imf_capacity", lambda self, n_times: 3)
     assert_same(gpuemd.emd(x), expected)
 
 

@@ -31,7 +31,7 @@ QUICK = STUDY.replace("= 8", "= 8, max_imfs = 3")
 def test_a_sweep_shares_whatever_comes_before_its_key(data, sweep, counts):
     plan = make_plan(parse(f"{QUICK}[sweep.na_memd]\n{sweep}"), data)
     entries = [e for e in plan.entries if (e.pipeline, e.subject) == ("na_memd", "S1")]
-    found = Counter(kind for kind, _ in {(entry.kind, entry.identity) for entry in entries})
+    found = Counter(kind for kind, _ in {(entry.kind, entry.cache_key) for entry in entries})
     assert (found["decomposition"], found["features"], found["scores"]) == counts
     assert len({entry.path for entry in entries}) == len(entries)
     assert ("noise_std has no effect on memd" in str(plan.notes)) == ("method" in sweep)

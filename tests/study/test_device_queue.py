@@ -136,8 +136,8 @@ def test_context_and_pieces_go_through_the_queue(data, out, monkeypatch, key):
     with Store.writing(out) as store:
         prepare(store, plan, "cpu")
         tasks, context = [task for task in plan.tasks if task.batch_key], Context(store, "cpu", 1)
-        drafts = {unit.identity for task in tasks for unit in task.makes()}
-        later = [t for t in plan.tasks if drafts & {unit.identity for unit in t.needs}]
+        drafts = {unit.cache_key for task in tasks for unit in task.makes()}
+        later = [t for t in plan.tasks if drafts & {unit.cache_key for unit in t.needs}]
         for task in (t for t in plan.tasks if not t.batch_key and all(t is not u for u in later)):
             task.run(context)
         assert set(drain(tasks, store, cores_first).values()) == {Outcome()}

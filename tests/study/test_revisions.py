@@ -28,10 +28,10 @@ def test_only_corrected_results_are_recomputed(tmp_path):
     assert "corrected since" in before.notes[0]
     assert gpuemd.open_results(store)["erd/S1"]["erd"].notnull().all()
 
-    made = {unit.identity for task in run_here(study, tmp_path, store) for unit in task.makes()}
+    made = {unit.cache_key for task in run_here(study, tmp_path, store) for unit in task.makes()}
     after, changed = contents_of(store), {}
     for entry in after.entries:
-        if entry.identity in made:
+        if entry.cache_key in made:
             changed.setdefault(entry.pipeline, set()).add(entry.kind)
     assert changed == CHANGED
     assert not after.notes and not after.shortfall()

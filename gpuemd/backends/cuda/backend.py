@@ -79,8 +79,8 @@ class CupyBackend(Backend):
         _kernels(self.xp, x.dtype)("perturb", n_blocks, THREADS, *sizes, level, x, noise)
         return noise
 
-    def member_sum(self, x: Array, n_rows: int) -> MemberSum:
-        return DeviceMemberSum(self.xp, _kernels(self.xp, x.dtype), x, n_rows)
+    def member_sum(self, x: Array, imf_capacity: int) -> MemberSum:
+        return DeviceMemberSum(self.xp, _kernels(self.xp, x.dtype), x, imf_capacity)
 
     def noise(
         self,

@@ -14,9 +14,11 @@ from gpuemd.backends.cuda.structs import THREADS, ceil_div
 
 
 class DeviceMemberSum(MemberSum):
-    def __init__(self, cupy: Any, launch: Kernels, x: Array, n_rows: int) -> None:
+    def __init__(self, cupy: Any, launch: Kernels, x: Array, imf_capacity: int) -> None:
         self._cupy, self._launch, self._is_first = cupy, launch, True
-        self._totals = cupy.empty((n_rows + 1, *x.shape), x.dtype)  # the last row is the residue's
+        self._totals = cupy.empty(
+            (imf_capacity + 1, *x.shape), x.dtype
+        )  # the last row is the residue's
 
     def add(self, imfs: Array, residue: Array) -> None:
         n_totals, n_signals, *shape = self._totals.shape

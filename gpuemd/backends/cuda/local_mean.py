@@ -20,13 +20,13 @@ def demodulate(cupy: Any, launch: Kernels, x: Array, floor: np.ndarray, how: Dem
         cupy.empty((n_signals, n_times), np.int32),
         cupy.empty((n_signals, 2, n_times, 2), np.float64),
     )
-    functions, envelopes = (cupy.zeros((how.n_rows, *x.shape), x.dtype) for _ in range(2))
+    functions, envelopes = (cupy.zeros((how.imf_capacity, *x.shape), x.dtype) for _ in range(2))
     residue, outcomes = x.copy(order="C"), cupy.empty((n_signals, 3), np.int32)
     launch(
         "demodulate",
         n_signals,
         THREADS,
-        *map(np.int32, (*x.shape, how.n_rows, how.max_iterations)),
+        *map(np.int32, (*x.shape, how.imf_capacity, how.max_iterations)),
         np.float64(how.tolerance),
         cupy.asarray(floor.astype(x.dtype)),
         *(*scratch, functions, envelopes, residue, outcomes),

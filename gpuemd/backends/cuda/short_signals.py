@@ -27,13 +27,16 @@ def shared_bytes(n_times: int, itemsize: int) -> int:
 
 def sift_short(cupy: Any, launch: Kernels, x: Array, floor: np.ndarray, sifting: Sifting) -> Modes:
     n_signals, _, n_times = x.shape
-    imfs, residue = cupy.empty((sifting.n_rows, *x.shape), x.dtype), cupy.empty(x.shape, x.dtype)
+    imfs, residue = (
+        cupy.empty((sifting.imf_capacity, *x.shape), x.dtype),
+        cupy.empty(x.shape, x.dtype),
+    )
     outcomes = cupy.empty((n_signals, 3), np.int32)
     launch(
         "sift_short_signals",
         n_signals,
         SPLINE_THREADS,
-        *map(np.int32, (n_signals, n_times, sifting.n_rows)),
+        *map(np.int32, (n_signals, n_times, sifting.imf_capacity)),
         rule_struct(sifting.stop, n_times),
         *map(np.int32, (sifting.round_up, sifting.is_pchip)),
         cupy.ascontiguousarray(x),

@@ -120,7 +120,7 @@ class DeviceSifter:
         self._directions = cupy.asarray(np.ascontiguousarray(sifting.directions, x.dtype))
         self._floors = cupy.asarray(np.ascontiguousarray(floor, x.dtype))
         self.candidates, self.remainders = x.copy(order="C"), x.copy(order="C")
-        self.imfs = cupy.zeros((sifting.n_rows, *x.shape), x.dtype)
+        self.imfs = cupy.zeros((sifting.imf_capacity, *x.shape), x.dtype)
         self._states = cupy.zeros((len(x), STATE_FIELDS), np.int32)
         self._scratch = {
             name: cupy.empty((len(x), *shape), dtype)

@@ -57,40 +57,46 @@ class JaxBackend(Backend):
 
     def sift(self, x: DeviceArray, floor: np.ndarray, sifting: Sifting) -> Modes:
         n, arguments = len(x), self.arguments(x, floor, sifting)
-        rule, rows = arguments["rule"], list[DeviceArray]()
+        rule, found = arguments["rule"], list[DeviceArray]()
         n_imfs, n_sifts, converged = no_counts(n)
-        while len(rows) < sifting.n_rows and x.shape[-1] >= 5:  # or three extrema have no room
+        while (
+            len(found) < sifting.imf_capacity and x.shape[-1] >= 5
+        ):  # or three extrema have no room
             imf, remainder, *counts = next_imf(**arguments)
             has_imf, count = map(to_numpy, counts)
             if not has_imf.any():
                 break
-            rows.append(imf)
+            found.append(imf)
             n_imfs, n_sifts = n_imfs + has_imf[:n], n_sifts + count[:n]
             converged &= (count[:n] < rule.max_sifts) | (rule.kind == FIXED_SIFTS)
             floor = np.where(has_imf, arguments["floor"], np.inf).astype(x.dtype)
             arguments |= {"remainder": remainder, "floor": floor, "as_recorded": np.False_}
         remainder = arguments["remainder"]
-        rows += [jnp.zeros_like(remainder)] * (sifting.n_rows - len(rows))
-        imfs, residue = _assemble(rows, remainder, n)
+        found += [jnp.zeros_like(remainder)] * (sifting.imf_capacity - len(found))
+        imfs, residue = _assemble(found, remainder, n)
         return Modes(imfs, residue, n_imfs, n_sifts, converged)
 
     def demodulate(self, x: DeviceArray, floor: np.ndarray, how: Demodulation) -> Modes:
         limits = x.dtype.type(how.tolerance), np.int32(how.max_iterations)
-        rows, envelopes = list[DeviceArray](), list[DeviceArray]()
-        n_rows, n_iterations, converged = no_counts(len(x))
-        while len(rows) < how.n_rows and x.shape[-1] >= 5:
+        found, envelopes = list[DeviceArray](), list[DeviceArray]()
+        n_functions, n_iterations, converged = no_counts(len(x))
+        while len(found) < how.imf_capacity and x.shape[-1] >= 5:
             function, envelope, *counts = next_function(x, floor.astype(x.dtype), *limits)
-            count, has_settled = map(to_numpy, counts)
+            count, has_converged = map(to_numpy, counts)
             if not count.any():
                 break
-            rows.append(function)
+            found.append(function)
             envelopes.append(envelope)
-            x, n_rows, n_iterations = x - function, n_rows + (count > 0), n_iterations + count
-            converged &= has_settled
-        unused = [jnp.zeros_like(x)] * (how.n_rows - len(rows))
-        functions: DeviceArray = jnp.stack(rows + unused)
+            x, n_functions, n_iterations = (
+                x - function,
+                n_functions + (count > 0),
+                n_iterations + count,
+            )
+            converged &= has_converged
+        unused = [jnp.zeros_like(x)] * (how.imf_capacity - len(found))
+        functions: DeviceArray = jnp.stack(found + unused)
         magnitudes: DeviceArray = jnp.stack(envelopes + unused)
-        return Modes(functions, x.copy(), n_rows, n_iterations, converged, magnitudes)
+        return Modes(functions, x.copy(), n_functions, n_iterations, converged, magnitudes)
 
     def find_gains(self, power: DeviceArray, how: Separation) -> Gains:
         numbers = (*map(power.dtype.type, how[:3]), np.int32(how.max_iterations))
@@ -177,10 +183,10 @@ def _in_blocks(directions: np.ndarray) -> np.ndarray:
 
 @partial(jax.jit, static_argnames="n_signals")
 def _assemble(
-    rows: list[DeviceArray], remainder: DeviceArray, n_signals: int
+    found: list[DeviceArray], remainder: DeviceArray, n_signals: int
 ) -> tuple[DeviceArray, DeviceArray]:
     """The rows as one array, and both without their padding."""
-    both = jnp.stack([*rows, remainder])[:, :n_signals]
+    both = jnp.stack([*found, remainder])[:, :n_signals]
     return both[:-1], both[-1]
 
 

@@ -20,8 +20,8 @@ def next_function(x: Array, floor: Array, tolerance: Array, limit: Array) -> tup
     def iterate(state: tuple[Array, ...]) -> tuple[Array, ...]:
         fm, envelope, count, _ = state
         mean, magnitude = jax.vmap(_mean_and_magnitude)(fm, floor / jnp.where(is_used, envelope, 1))
-        has_settled = (count > 0) & (jnp.abs(magnitude - 1).mean(axis=1).max() <= tolerance)
-        return (fm - mean) / magnitude, envelope * magnitude, count + 1, has_settled
+        has_converged = (count > 0) & (jnp.abs(magnitude - 1).mean(axis=1).max() <= tolerance)
+        return (fm - mean) / magnitude, envelope * magnitude, count + 1, has_converged
 
     start: tuple[Array, ...] = (
         jnp.where(is_used, x, 0),

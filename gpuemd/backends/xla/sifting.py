@@ -77,10 +77,10 @@ def _sift(
     n_envelopes = 2 * is_used.sum(axis=1, dtype=jnp.int32)
 
     streak = _streak(state.counts, sums, is_fresh)
-    has_settled = jnp.any(is_used & (streak >= rule.s_number), axis=1)
+    has_converged = jnp.any(is_used & (streak >= rule.s_number), axis=1)
     has_balance = jnp.any(is_used & _is_balanced(sums), axis=1) | (rule.needs_balance == 0)
     is_imf = (rule.kind == RILLING) & _is_small(sums, rule) & has_balance
-    is_imf |= (rule.kind == S_NUMBER) & has_settled
+    is_imf |= (rule.kind == S_NUMBER) & has_converged
     goes_on = (n_envelopes > 0) & ~is_imf
 
     mean = sums.envelopes / _per_signal(jnp.maximum(n_envelopes, 1).astype(x.dtype))

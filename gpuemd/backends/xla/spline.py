@@ -11,11 +11,11 @@ def envelope(x: Array, at: Array, source: Array, piece: Array) -> Array:
     values = _rows(x, source)
     gap = jnp.diff(at, append=at[-1:]).astype(x.dtype)[:, None]  # to the next knot, or zero
     slope = (_shift(values, 1) - values) / _or_one(gap)
-    bend = _bends(gap, slope)
+    curvature = _curvatures(gap, slope)
 
     u = (jnp.arange(len(x), dtype=jnp.int32) - _rows(at, piece)).astype(x.dtype)[:, None]
     h = _or_one(_rows(gap, piece))
-    sag = _rows(bend, piece) * (2 * h - u) + _rows(bend, piece + 1) * (h + u)
+    sag = _rows(curvature, piece) * (2 * h - u) + _rows(curvature, piece + 1) * (h + u)
     return _rows(values, piece) + u * (_rows(slope, piece) - sag * ((h - u) / h))
 
 
@@ -49,7 +49,7 @@ def _rows(a: Array, index: Array) -> Array:
     return jnp.take(a, index, axis=0, mode="clip")
 
 
-def _bends(gap: Array, slope: Array) -> Array:
+def _curvatures(gap: Array, slope: Array) -> Array:
     """A sixth of the second derivative at each knot."""
     has_left, has_right = _shift(gap, -1) > 0, gap > 0
     is_inner = has_left & has_right
@@ -62,15 +62,15 @@ def _bends(gap: Array, slope: Array) -> Array:
         is_first & is_last, 3, 2 + jnp.where(is_first, h0 / h1, 0) + jnp.where(is_last, h1 / h0, 0)
     )
     rows = (jnp.where(is_inner, v / diagonal, 0) for v in (lower, upper, slope - _shift(slope, -1)))
-    bend = _cyclic_reduction(*rows)
+    curvature = _cyclic_reduction(*rows)
 
     def at_end(inward: int, outer_gap: Array, inner_gap: Array) -> Array:
-        near = _shift(bend, inward)
-        far = jnp.where(_shift(is_inner, 2 * inward), _shift(bend, 2 * inward), near)
+        near = _shift(curvature, inward)
+        far = jnp.where(_shift(is_inner, 2 * inward), _shift(curvature, 2 * inward), near)
         return near + (near - far) * (outer_gap / _or_one(inner_gap))
 
     ends = jnp.where(has_right, at_end(1, h1, _shift(gap, 1)), at_end(-1, h0, _shift(gap, -2)))
-    return jnp.where(is_inner, bend, ends)
+    return jnp.where(is_inner, curvature, ends)
 
 
 def _cyclic_reduction(lower: Array, upper: Array, rhs: Array) -> Array:

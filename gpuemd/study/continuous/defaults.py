@@ -32,7 +32,9 @@ def max_imfs_at(sfreq: float) -> int:
 
 def max_imfs_of(method: Method, sfreq: float) -> int:
     return (
-        method.n_rows(0) if isinstance(method, MaskedEmd) else method.max_imfs or max_imfs_at(sfreq)
+        method.imf_capacity(0)
+        if isinstance(method, MaskedEmd)
+        else method.max_imfs or max_imfs_at(sfreq)
     )
 
 

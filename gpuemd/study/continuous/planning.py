@@ -15,7 +15,7 @@ from gpuemd._channels import find_channels
 from gpuemd.decompose.ceemdan import Ceemdan
 from gpuemd.io.cuts import Cut
 from gpuemd.io.formats.options import ReadOptions
-from gpuemd.store.names import Kind, Unit, identify
+from gpuemd.store.names import Kind, Unit, cache_key_of
 from gpuemd.store.pieces import Span, overlapping
 from gpuemd.study import revisions
 from gpuemd.study.arguments import at_rate
@@ -87,7 +87,7 @@ class PiecePlanner:
         features = [
             self._add_windows(i, part, tracks, names, n_imfs, point, kind) for i, part in parts
         ]
-        self._release([unit.identity for unit in features])
+        self._release([unit.cache_key for unit in features])
         self._release(
             [key for key, task in self._waiting.items() if not isinstance(task, SiftTask)]
         )
@@ -95,15 +95,15 @@ class PiecePlanner:
 
     def _add(self, unit: Unit, task: Task) -> None:
         """Plan a task, unless another pipeline has planned that unit already."""
-        if unit.identity not in self._planned:
-            self._planned.add(unit.identity)
-            self._waiting[unit.identity] = task
+        if unit.cache_key not in self._planned:
+            self._planned.add(unit.cache_key)
+            self._waiting[unit.cache_key] = task
 
     def _release(self, keys: Iterable[str]) -> None:
         """Each task goes right after those that it needs, so that few drafts exist at a time."""
         for key in keys:
             if task := self._waiting.pop(key, None):
-                self._release(unit.identity for unit in task.needs)
+                self._release(unit.cache_key for unit in task.needs)
                 self._tasks.append(task)
 
     def _title(self, step: str, point: Point | None, track: _Track, i: int) -> str:
@@ -119,7 +119,7 @@ class PiecePlanner:
         (source, cut, sfreq), data = stretch, self._data
         options = data.model_dump(include=_OF_THE_SIGNAL, exclude_defaults=True)
         where = self._dataset, trial, source.name, source.subject, source.digest, cut
-        key = identify(revisions.OF_TRIALS, where, channels, options, self._length)
+        key = cache_key_of(revisions.OF_TRIALS, where, channels, options, self._length)
         track = _Track(trial, key, [], list(range(len(channels))))
         for i, start in enumerate(range(0, cut.n_times, self._length)):
             stop = min(start + self._length, cut.n_times)
@@ -133,7 +133,7 @@ class PiecePlanner:
     def _add_filter(self, track: _Track, point: Point) -> _Track:
         pipeline, spans = point.pipeline, []
         assert pipeline.bandpass
-        key = identify(track.key, track.rows, revisions.bandpass_key(pipeline))
+        key = cache_key_of(track.key, track.rows, revisions.bandpass_key(pipeline))
         margin = ringing(pipeline.bandpass, self._subject.sfreq)
         for i, own in enumerate(track.spans):
             if pipeline.decompose or pipeline.features:
@@ -160,7 +160,7 @@ class PiecePlanner:
         return self._add_sifting(track, point, n_imfs, statistics, is_last=True)
 
     def _add_moments(self, pieces: list[Unit], point: Point) -> Unit:
-        unit = self._hide("moments", [piece.identity for piece in pieces])
+        unit = self._hide("moments", [piece.cache_key for piece in pieces])
         self._add(unit, MomentsTask(self._describe("statistics", point), pieces, unit))
         return unit
 
@@ -195,11 +195,11 @@ class PiecePlanner:
         self, track: _Track, point: Point, n_imfs: int, statistics: Statistics, is_last: bool
     ) -> _Track:
         pieces, pipeline = self._pieces(track, point, n_imfs, statistics), point.pipeline
-        key = identify(track.key, point.family, point.size, n_imfs)
+        key = cache_key_of(track.key, point.family, point.size, n_imfs)
         drafts = [self._add_draft(track, point, piece, key, i) for i, piece in enumerate(pieces)]
         neighbours, spans = [None, *drafts, None], []
         for i, piece in enumerate(pieces):
-            if not (seam := self._seams.get(drafts[i].identity)):
+            if not (seam := self._seams.get(drafts[i].cache_key)):
                 seam = self._seam(track, point, piece, i, *neighbours[i : i + 3])
             if is_last:
                 measures = self._placed("measures", [key, i], point, track, i)
@@ -212,9 +212,9 @@ class PiecePlanner:
                 seam.outputs.decomposition = self._hide("decomposition", [key, i])
             if unit := seam.outputs.decomposition:
                 spans.append(piece.own._replace(unit=unit))
-            if drafts[i].identity not in self._seams:
-                self._seams[drafts[i].identity] = self._waiting[
-                    identify("decomposition", [key, i])
+            if drafts[i].cache_key not in self._seams:
+                self._seams[drafts[i].cache_key] = self._waiting[
+                    cache_key_of("decomposition", [key, i])
                 ] = seam
         return _Track(track.trial, key, spans, list(range(len(track.rows))))
 

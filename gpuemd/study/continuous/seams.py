@@ -76,7 +76,7 @@ class SeamTask(Task):
             if wanted:
                 write_unit(store, wanted, mended)
         elif wanted:
-            changed = attributes | {"identity": wanted.identity}
+            changed = attributes | {"identity": wanted.cache_key}
             copy_unit(store, draft, wanted.paths, changed, {"overlap": None})
 
         channels = Reader().arrays(draft)["channel"].read()

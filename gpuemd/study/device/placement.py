@@ -49,7 +49,7 @@ class Placement:
     ) -> None:
         """`tasks` are those of `all_tasks` that are to run. `say` takes notes and warnings."""
         self._store, self._backend, self._say = store, backend, say
-        self._reads = {t.unit.identity: t for t in all_tasks if isinstance(t, ReadTask)}
+        self._reads = {t.unit.cache_key: t for t in all_tasks if isinstance(t, ReadTask)}
         self._kinds: dict[str, list[TransformTask]] = defaultdict(list)
         for task in tasks:
             if isinstance(task, TransformTask) and task.batch_key:
@@ -132,7 +132,9 @@ class Placement:
     def _probe(self, kind: str, pool: Pool) -> tuple[np.ndarray, float]:
         """A few real trials, and one core's seconds for each. A damaged file is passed over."""
         for task in self._kinds[kind][:3]:
-            found = _run(pool, False, estimate.try_probe, task, self._reads[task.needs[0].identity])
+            found = _run(
+                pool, False, estimate.try_probe, task, self._reads[task.needs[0].cache_key]
+            )
             if found and not isinstance(found, Outcome):
                 return found
         return np.empty(0), np.inf

@@ -108,7 +108,7 @@ class OwnFeature(_OwnStage, Feature):
     def is_table(self) -> bool:
         return not self._is_fitted
 
-    def identity(self) -> Any:
+    def for_cache_key(self) -> Any:
         return [self._name, None if self._is_fitted else self._code.description["code"]]
 
     def measure(self, signals: Signals) -> xr.DataArray:

@@ -38,7 +38,7 @@ class Feature(Table):
         """Whether its transformers take each trial's values as one row, and standardise them."""
         return False
 
-    def identity(self) -> Any:
+    def for_cache_key(self) -> Any:
         """What `measure` depends on, so that pipelines which agree in it share the result."""
         return self.model_dump(exclude=set(self.fitting_keys))
 

@@ -31,7 +31,7 @@ def _kind(function: Callable[..., xr.DataArray]) -> Callable[..., xr.DataArray]:
 
 
 def _array(s: Signals, values: np.ndarray, axes: str, **labels: Any) -> xr.DataArray:
-    known = {"channel": s.channels, "imf": s.rows, "time": s.times}
+    known = {"channel": s.channels, "imf": s.imf_numbers, "time": s.times}
     if "band" in labels:
         labels["band"] = [f"{low:g}-{high:g}" for low, high in labels["band"]]
     found = {axis: np.array((known | labels)[axis.removeprefix("other_")]) for axis in axes.split()}

@@ -19,18 +19,20 @@ class Signals(NamedTuple):
     """What features are taken from."""
 
     imfs: np.ndarray  # (trial, channel, imf, time); without a decomposition, the signal as one row
-    rows: list[int]  # the IMFs' numbers, from 1
+    imf_numbers: list[int]  # the IMFs' numbers, from 1
     sfreq: float
     times: np.ndarray
     channels: list[str]
     edge: float = 0.0  # the seconds at each end of a trial that a band-pass has distorted
     context: float = 0.0  # the seconds on each side of a trial that were filtered with it
 
-    def summed(self, rows: list[int] | None = None) -> np.ndarray:
+    def summed(self, imf_numbers: list[int] | None = None) -> np.ndarray:
         """Of all IMFs, or of those with these numbers."""
-        return (self.imfs if rows is None else self.imfs[:, :, np.isin(self.rows, rows)]).sum(
-            axis=2
-        )
+        return (
+            self.imfs
+            if imf_numbers is None
+            else self.imfs[:, :, np.isin(self.imf_numbers, imf_numbers)]
+        ).sum(axis=2)
 
     def span(self, window: tuple[float, float] | None, at_least: int) -> slice:
         """The samples in a window of seconds, by default all."""
@@ -118,9 +120,11 @@ class Select(Table):
             rows = signals.find(self.channels)
             signals = signals._replace(imfs=signals.imfs[:, rows], channels=self.channels)
         if self.imfs:
-            missing = max(0, max(self.imfs) - len(signals.rows))
+            missing = max(0, max(self.imfs) - len(signals.imf_numbers))
             padded = np.pad(signals.imfs, [(0, 0), (0, 0), (0, missing), (0, 0)])
-            signals = signals._replace(imfs=padded[:, :, np.subtract(self.imfs, 1)], rows=self.imfs)
+            signals = signals._replace(
+                imfs=padded[:, :, np.subtract(self.imfs, 1)], imf_numbers=self.imfs
+            )
         if self.kind == "band_power":
             from gpuemd.decoding.selection import has_band_power
 

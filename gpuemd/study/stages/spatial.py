@@ -34,7 +34,7 @@ class Csp(_OfCovariance):
     shrinkage: float = Field(0, ge=0, le=1)
     pairs: list[tuple[str, str]] | None = Field(None, min_length=1)
 
-    def identity(self) -> Any:
+    def for_cache_key(self) -> Any:
         return [self.kind if self.kind in ("csp", "acsp") else "paired", self.pairs]
 
     def unused_keys(self) -> set[str]:
@@ -50,9 +50,11 @@ class Csp(_OfCovariance):
         """What a search over IMFs takes."""
         from gpuemd.decoding.selection import cross_covariances
 
-        (x, names), rows = self._sources(signals), signals.rows
+        (x, names), imf_numbers = self._sources(signals), signals.imf_numbers
         blocks = cross_covariances(x)
-        return _labelled(blocks, source=names, imf=rows, other_source=names, other_imf=rows)
+        return _labelled(
+            blocks, source=names, imf=imf_numbers, other_source=names, other_imf=imf_numbers
+        )
 
     def transformers(self, seed: int = 0) -> list[Any]:
         from gpuemd import decoding
@@ -90,7 +92,9 @@ class Tangent(_OfCovariance):
     def measure(self, signals: Signals) -> xr.DataArray:
         from gpuemd.decoding.covariance import covariances
 
-        x = np.stack([signals.summed(block) for block in self.blocks or [signals.rows]], axis=1)
+        x = np.stack(
+            [signals.summed(block) for block in self.blocks or [signals.imf_numbers]], axis=1
+        )
         if self.band:
             x = butterworth(x, signals.sfreq, self.band)
         matrices = covariances(x[..., signals.span(self.window, at_least=2)])

@@ -21,7 +21,7 @@ from gpuemd.decompose.method import Method
 from gpuemd.decompose.result import Decomposition
 from gpuemd.decompose.run import decompose
 from gpuemd.store.folder import Store
-from gpuemd.store.names import Unit, identify
+from gpuemd.store.names import Unit, cache_key_of
 from gpuemd.store.reading import read_unit
 from gpuemd.store.writing import write_unit
 from gpuemd.study import arguments, datasets
@@ -67,7 +67,7 @@ class TransformTask(Task):
         shared = {k: v for k, v in arguments.items() if k not in ("seed", "noise_std")}
         if sizes and sizes[-1]:  # the sizes say it, and `arguments` has that of just one point
             del shared["n_ensembles"]
-        return identify(type(self).__name__, shared, sizes, self.shape[1:]) if sizes else ""
+        return cache_key_of(type(self).__name__, shared, sizes, self.shape[1:]) if sizes else ""
 
     @property
     def n_samples(self) -> int:
@@ -163,7 +163,7 @@ def _signals(trials: xr.Dataset, modes: xr.Dataset | None) -> Signals:
     imfs = trials["signal"].data[:, :, None] if modes is None else modes["imfs"].data
     if not imfs.shape[2]:  # nothing oscillates
         imfs = np.zeros_like(trials["signal"].data[:, :, None])
-    rows, channels = list(range(1, imfs.shape[2] + 1)), trials["channel"].data.tolist()
+    imf_numbers, channels = list(range(1, imfs.shape[2] + 1)), trials["channel"].data.tolist()
     imfs = imfs.astype(float, copy=False)
-    signals = Signals(imfs, rows, trials.sfreq, trials["time"].data, channels)
+    signals = Signals(imfs, imf_numbers, trials.sfreq, trials["time"].data, channels)
     return signals._replace(context=trials.attrs.get("context", 0.0))

@@ -6,7 +6,7 @@ MACHINE := $(shell uname -m)
 SOURCES := pyproject.toml CMakeLists.txt $(wildcard kernels/common/* kernels/cpu/*)
 
 # pip would compile every module of every dependency. Python compiles those that it imports.
-INSTALL := $(BIN)/pip install --no-compile
+INSTALL := $(BIN)/pip install --no-compile $(PIP_ARGS)
 
 # Two test processes fill two cores, and idle threads of the linear algebra would spin on them.
 PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist worksteal
@@ -14,7 +14,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist wor
 # The tests start hundreds of Pythons, and without bytecode files each would compile gpuemd anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all quick wheel docs bench gpu-check lint clean
+.PHONY: demo test test-all test-oldest quick wheel docs bench gpu-check lint clean
 
 demo: $(VENV)/built
 	$(BIN)/gpuemd demo
@@ -25,11 +25,17 @@ test quick: $(VENV)/dev
 test-all: $(VENV)/dev
 	$(PYTEST) $(ARGS)
 
+# The whole suite in an environment of its own, with the oldest dependencies that we allow.
+test-oldest:
+	mkdir -p build && $(PYTHON) tests/support/oldest.py > build/oldest.txt
+	$(MAKE) test-all VENV=.venv-oldest PIP_ARGS="--constraint build/oldest.txt"
+
 # zig compiles for glibc 2.28, whichever this machine has, and links its own C++ library in.
 wheel: $(TOOLS)/ready
 	rm -rf build/wheel
 	zig=$$($(TOOLS)/bin/python -c 'import ziglang; print(*ziglang.__path__)')/zig && \
-	  CXX="$$zig c++ -target $(MACHINE)-linux-gnu.2.28" $(TOOLS)/bin/python -m build --outdir build/wheel
+	  CXX="$$zig c++ -target $(MACHINE)-linux-gnu.2.28 -g0 -fomit-frame-pointer" \
+	  $(TOOLS)/bin/python -m build --outdir build/wheel
 	PATH="$(abspath $(TOOLS))/bin:$$PATH" auditwheel repair --only-plat \
 	  --plat manylinux_2_28_$(MACHINE) --wheel-dir dist build/wheel/*.whl
 

@@ -21,6 +21,7 @@ ALL = [
     "accuracy",
     "calibration",
     "tables",
+    "wheel",
 ]
 
 if __name__ == "__main__":

@@ -40,7 +40,7 @@ FAST = [
 
 
 SLOW = re.compile(
-    r"tests/(cli|study|workflows)/|test_(cuda|xla|cpu|choosing|devices|docs)\.py"
+    r"tests/(cli|study|workflows)/|test_(cuda|xla|cpu|other_systems|choosing|devices|docs)\.py"
     r"|\[.*(jax|cupy|asan|morlet|synchrosqueezed)"
 )
 

@@ -1,9 +1,11 @@
 """Compiles C++ for tests, once for each state of the sources."""
 
-import fcntl
 import hashlib
 import subprocess
+import sys
 from functools import cache
+
+from filelock import FileLock
 
 from tests.support.needs import ROOT, lacking, need_tools
 
@@ -22,14 +24,14 @@ def _sources_digest():
 @cache
 def compile_cpp(compiler, *arguments, text=""):
     """The path of the output. `text` is one more source file."""
-    need_tools(compiler)
+    need_tools(*{compiler} - {"zig"})
+    start = [sys.executable, "-m", "ziglang", "c++"] if compiler == "zig" else [compiler]
     key = hashlib.sha256(repr((compiler, arguments, text, _sources_digest())).encode()).hexdigest()
     OUT.mkdir(parents=True, exist_ok=True)
     out, draft = OUT / key[:16], OUT / f"{key[:16]}.draft"
-    with out.with_suffix(".lock").open("w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with FileLock(out.with_suffix(".lock")):
         if not out.exists():
-            command = [compiler, "-std=c++17", "-pthread", "-Ikernels", *arguments, "-o", draft]
+            command = [*start, "-std=c++17", "-pthread", "-Ikernels", *arguments, "-o", draft]
             command += ["-x", "c++", "-"] if text else []
             done = subprocess.run(command, cwd=ROOT, input=text, capture_output=True, text=True)
             if "cannot find" in done.stderr and "san" in done.stderr:

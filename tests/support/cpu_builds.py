@@ -12,6 +12,7 @@ from tests.support.needs import need_tools
 NATIVE = ("-mavx2", "-mfma", "-mbmi", "-mbmi2") if "avx2" in instruction_sets() else ()
 WIDEST = NATIVE + ("-mavx512f", "-mavx512dq", "-mavx512vl") * ("avx512" in instruction_sets())
 STRICT = ("-O2", "-Wall", "-Wextra", "-Werror")
+FOR_ZIG = (*STRICT, "-g0", "-Wno-nullability-completeness")  # zig's own headers raise that one
 SANITIZE = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS")
 
 # The compiler with its flags, and what runs its output.
@@ -20,14 +21,19 @@ BUILDS = {
     "tsan": (("g++", "-O1", "-fsanitize=thread"), ()),
     "clang": (("clang++", *STRICT, *WIDEST), ()),
     "arm": (("aarch64-linux-gnu-g++", *STRICT, "-Wno-psabi", "-static"), ("qemu-aarch64",)),
+    "windows": (("zig", "-target", "x86_64-windows-gnu", *FOR_ZIG, *WIDEST), ("wine",)),
 }
 
 
-def cpu_build(name, n_threads=2):
+def driver(name):
+    """The command that runs this build of cpu_driver.cpp."""
     command, runner = BUILDS[name]
     need_tools(*runner)
-    program = compile_cpp(*command, "kernels/cpu/batch.cpp", "tests/support/cpu_driver.cpp")
-    return CpuBackend(n_threads, kernels=_Program([*runner, program]))
+    return [*runner, compile_cpp(*command, "kernels/cpu/batch.cpp", "tests/support/cpu_driver.cpp")]
+
+
+def cpu_build(name, n_threads=2):
+    return CpuBackend(n_threads, kernels=_Program(driver(name)))
 
 
 class _Program:

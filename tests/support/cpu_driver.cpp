@@ -1,11 +1,20 @@
 // The CPU kernels as a program, for builds that Python cannot load: sanitized, or for another
-// processor. One job comes in on stdin and its results go out on stdout; see cpu_builds.py.
+// processor or system. One job comes in on stdin and its results go out on stdout: see
+// cpu_builds.py.
 // Every array has its own allocation of the exact size, so that a sanitizer sees any overrun.
 #include <cstdio>
 #include <cstdlib>
 #include <memory>
 
+#ifdef _WIN32
+#include <fcntl.h>
+#include <io.h>
+#endif
+
 #include "cpu/batch.hpp"
+// The extension module has these too. They are here so that every compiler has to read them.
+#include "cpu/instruction_sets.hpp"
+#include "cpu/spectra.hpp"
 
 using namespace gpuemd;
 using namespace gpuemd::cpu;
@@ -100,6 +109,10 @@ template <class Real> void add(int n_threads, Cancellation& cancellation) {
 }
 
 int main(int, char** argv) {
+#ifdef _WIN32
+  _setmode(_fileno(stdin), _O_BINARY), _setmode(_fileno(stdout), _O_BINARY);
+#endif
+  if (argv[1][0] == 'i') return std::printf("%d %d", has_avx2(), has_avx512()) < 0;
   const bool is_double = argv[2][0] == '8';
   Cancellation never([] { return false; });
   auto job = is_double ? sift<double> : sift<float>;

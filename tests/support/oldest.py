@@ -1,0 +1,10 @@
+"""Prints constraints for pip that hold each dependency to the oldest version that we allow."""
+
+import re
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+for requirement in [*project["dependencies"], *project["optional-dependencies"]["dev"]]:
+    if found := re.match(r"([\w-]+)(\[.*\])?>=([\d.]+)", requirement):
+        print(f"{found[1]}=={found[3]}")

@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+EXTRAS := dev,moabb
 BIN := $(VENV)/bin
 TOOLS := .venv-wheel-$(notdir $(PYTHON))
 MACHINE := $(shell uname -m)
@@ -26,9 +27,10 @@ test-all: $(VENV)/dev
 	$(PYTEST) $(ARGS)
 
 # The whole suite in an environment of its own, with the oldest dependencies that we allow.
+# MOABB needs newer ones, so its one test skips there.
 test-oldest:
 	mkdir -p build && $(PYTHON) tests/support/oldest.py > build/oldest.txt
-	$(MAKE) test-all VENV=.venv-oldest PIP_ARGS="--constraint build/oldest.txt"
+	$(MAKE) test-all VENV=.venv-oldest EXTRAS=dev PIP_ARGS="--constraint build/oldest.txt"
 
 # zig compiles for glibc 2.28, whichever this machine has, and links its own C++ library in.
 wheel: $(TOOLS)/ready
@@ -66,11 +68,11 @@ $(VENV)/built: $(SOURCES) | $(BIN)/pip
 	@touch $@
 
 $(VENV)/dev: $(SOURCES) | $(BIN)/pip
-	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) --editable '.[$(EXTRAS)]'
 	@touch $@ $(VENV)/built
 
 $(VENV)/bench: $(SOURCES) | $(BIN)/pip
-	$(INSTALL) --editable '.[bench,dev]'
+	$(INSTALL) --editable '.[bench,$(EXTRAS)]'
 	@touch $@ $(VENV)/dev $(VENV)/built
 
 $(VENV)/docs: pyproject.toml $(VENV)/built

@@ -53,6 +53,7 @@ def test_a_grid_search_ranges_over_the_arguments_of_the_method(trials):
 def test_a_pipeline_scores_in_moabb(tmp_path, monkeypatch):
     for name in ("HOME", "MNE_DATA", "_MNE_FAKE_HOME_DIR"):
         monkeypatch.setenv(name, str(tmp_path))
+    pytest.importorskip("moabb")
     from moabb.datasets.fake import FakeDataset
     from moabb.evaluations import WithinSessionEvaluation
     from moabb.paradigms import LeftRightImagery

@@ -6,7 +6,7 @@ theme:
   highlightjs: false  # it would be loaded from another site
   navigation_depth: 3
 nav:
-  - Start: [index.md, tutorial.md, examples.md, glossary.md]
+  - Start: [index.md, installing.md, tutorial.md, examples.md, glossary.md]
   - Using it: [methods.md, accuracy.md, data.md, recordings.md, studies.md, statistics.md, migrating.md]
   - At scale: [gpu.md, clusters.md, store.md]
   - Evidence: [speed.md, results.md]

@@ -74,7 +74,7 @@ def is_flat(x: Array) -> Array:
 
 
 def ratio(numerator: Array, denominator: Array | float) -> Array:
-    """The quotient, or zero where the denominator is: unused rows and dead channels stay finite."""
+    """The quotient, or zero where the denominator is: unused IMFs and dead channels stay finite."""
     xp = namespace(numerator)
     is_zero = denominator == 0
     return xp.where(is_zero, 0, numerator / xp.where(is_zero, 1, denominator))

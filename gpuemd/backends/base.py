@@ -26,7 +26,7 @@ class Sifting:
     stop: StopRule
     imf_capacity: int
     round_up: bool = False  # whether the later of a flat top's two middle samples is its extremum
-    is_pchip: bool = False  # whether the envelopes are, which needs one channel
+    is_pchip: bool = False  # whether the envelopes are pchip curves, which needs one channel
 
 
 @dataclass(frozen=True)
@@ -58,15 +58,15 @@ class Gains(NamedTuple):
 
 
 class Modes(NamedTuple):
-    """A decomposed batch. Rows come first, so that unused ones can be dropped without a copy."""
+    """A decomposed batch. The IMF axis is first, so unused IMFs are dropped without a copy."""
 
-    imfs: Array  # (row, signal, channel, time); unused rows are zero
+    imfs: Array  # (imf, signal, channel, time); unused IMFs are zero
     residue: Array  # (signal, channel, time)
     n_imfs: np.ndarray  # (signal,), on the host like the next two
     n_sifts: np.ndarray
     converged: np.ndarray
     envelopes: Array | None = None  # of LMD, shaped as `imfs`
-    frequencies: np.ndarray | None = None  # (signal, row) on the host: of masks, or of centres
+    frequencies: np.ndarray | None = None  # (signal, imf) on the host: of masks, or of centres
 
     @property
     def counts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -203,7 +203,7 @@ class MemberSum:
         self._residue = backend.xp.zeros_like(x)
 
     def add(self, imfs: Array, residue: Array) -> None:
-        """`residue` is (member, signal, channel, time), and `imfs` has an axis of rows before."""
+        """`residue` is (member, signal, channel, time), and `imfs` has an IMF axis before those."""
         if len(self._imfs):
             self._imfs = self._backend.add_members(self._imfs, imfs)
         self._residue = self._backend.add_members(self._residue, residue)
@@ -246,7 +246,7 @@ def empty_modes(x: np.ndarray, imf_capacity: int, with_envelopes: bool = False) 
 
 
 def array_bytes(sifting: Sifting, n_times: int, dtype: Any) -> int:
-    """What one signal takes outside the kernels: rows, residue, input and noise."""
+    """What one signal takes outside the kernels: IMFs, residue, input and noise."""
     return (
         (sifting.imf_capacity + 3)
         * sifting.directions.shape[1]

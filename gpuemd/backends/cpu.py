@@ -31,7 +31,7 @@ def _kernels(instructions: str) -> Any:
 
 
 def instruction_sets() -> list[str]:
-    """Those that this processor can run, the best last."""
+    """The instruction sets that this processor can run, the best last."""
     probe = _kernels("baseline")
     return ["baseline", *["avx2"] * probe.has_avx2(), *["avx512"] * probe.has_avx512()]
 
@@ -59,7 +59,7 @@ class CpuBackend(Backend):
         self._kernels = kernels or _kernels("avx2" if best == "avx512" else best)
 
     def sift(self, x: np.ndarray, floor: np.ndarray, sifting: Sifting) -> Modes:
-        # A large array comes zeroed from the system, and its unused rows then take no memory.
+        # A large array comes zeroed from the system, and its unused IMFs then take no memory.
         # A small one would be zeroed here, on one thread.
         is_zeroed = sifting.imf_capacity * x.nbytes > MEMBER_BYTES_PER_THREAD
         imfs = (np.zeros if is_zeroed else np.empty)((sifting.imf_capacity, *x.shape), x.dtype)

@@ -33,7 +33,7 @@ class NoiseAssisted(SiftingMethod):
         check_integer("seed", self.seed, at_least=0, at_most=2**64 - 1)
 
     def imf_capacity(self, n_times: int) -> int:
-        """Fixed beforehand, floor(log2 T) - 1, so that all members have the same rows."""
+        """Fixed beforehand, floor(log2 T) - 1, so that all members have as many IMFs."""
         return int(self.max_imfs or max(n_times.bit_length() - 2, 0))
 
     @property

@@ -19,7 +19,7 @@ from gpuemd.decompose.pieces import are_placed
 from gpuemd.decompose.predicting import extend, extension_of
 from gpuemd.decompose.result import Decomposition, ProductFunctions
 
-# Without max_imfs, a signal gets rows in lots until it needs no more, or has had this many lots.
+# Without max_imfs, a signal gets room for more IMFs until it needs none, at most this many times.
 _MAX_LOTS = 4
 
 # Mirrored knots lie up to one length past the end, and positions are 32-bit integers.
@@ -167,7 +167,7 @@ class Method(ABC):
         """Refuse arguments with which the work would never end."""
 
     def imf_capacity(self, n_times: int) -> int:
-        """The rows to set aside. Each IMF halves the frequency, roughly."""
+        """How many IMFs to make room for. Each IMF halves the frequency, roughly."""
         return int(self.max_imfs or n_times.bit_length() + 4)
 
     def capacity(self, backend: Backend, n_channels: int, n_times: int, dtype: np.dtype) -> int:
@@ -179,7 +179,7 @@ class Method(ABC):
 
     @property
     def is_open_ended(self) -> bool:
-        """Whether the data decide how many rows the result has."""
+        """Whether the data decide how many IMFs the result has."""
         return self.max_imfs is None
 
     @property
@@ -189,7 +189,7 @@ class Method(ABC):
 
     @property
     def iteration_limit(self) -> str:
-        """What stops a signal that does not settle, for the warning."""
+        """What stops a signal that does not converge, for the warning."""
         return f"{MAX_SIFTS} sifts for each IMF; a looser stop rule or FixedSifts avoids that"
 
     @abstractmethod

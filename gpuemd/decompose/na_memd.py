@@ -64,7 +64,7 @@ def na_memd(
     {noise}
     {directions}
     skip_imfs : bool
-        Return a signal that is already an IMF as it is, in the first row (Rehman et al., 2013).
+        Return a signal that is already an IMF as it is, as IMF 1 (Rehman et al., 2013).
         Rilling's rule is the judge, with the default thresholds if `stop` is another rule.
     {stop}
     {common}

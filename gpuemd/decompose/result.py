@@ -36,7 +36,17 @@ OF_SAMPLES = ("imfs", "residue", "envelopes")
 
 
 class ConvergenceWarning(UserWarning):
-    """Some signals reached the iteration limit. A result's ``converged`` says which."""
+    """Some signals reached the iteration limit. A result's ``converged`` says which.
+
+    Examples
+    --------
+    >>> import gpuemd, warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", gpuemd.ConvergenceWarning)
+    ...     result = gpuemd.vmd([0.0, 2, 1, 3] * 32, 2, max_iterations=1)
+    >>> bool(result.converged)
+    False
+    """
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -347,6 +357,15 @@ class ProductFunctions(Decomposition):
     envelopes, fm : array, shaped as ``imfs``
     frequency : array, shaped as ``imfs``
         In cycles per sample, from the arc cosine of ``fm``. Multiply by the rate for Hz.
+
+    Examples
+    --------
+    >>> import gpuemd, numpy as np
+    >>> t = np.arange(512) / 128
+    >>> x = np.sin(2 * np.pi * 20 * t) + np.sin(2 * np.pi * 4 * t)
+    >>> result = gpuemd.lmd(x, max_imfs=1)
+    >>> np.allclose(result.envelopes * result.fm, result.imfs)
+    True
     """
 
     envelopes: NDArray[Any]

@@ -31,6 +31,14 @@ class VariationalModes(Tuned):
     center_frequencies : array, shape ``n_imfs.shape + (imf,)``
         Where each mode lies, in Hz, or in cycles per sample if the rate is not known. It is NaN
         for a mode that a signal lacks.
+
+    Examples
+    --------
+    >>> import gpuemd, numpy as np
+    >>> t = np.arange(512) / 128
+    >>> x = np.sin(2 * np.pi * 20 * t) + np.sin(2 * np.pi * 4 * t)
+    >>> gpuemd.vmd(x, 2, sfreq=128).center_frequencies.round().tolist()
+    [20.0, 4.0]
     """
 
     _name = "center_frequencies"
@@ -49,6 +57,14 @@ class MaskedModes(Tuned):
     mask_frequencies : array, shape ``n_imfs.shape + (imf,)``
         The masks that gave the IMFs, in Hz, or in cycles per sample if the rate is not known. It
         is NaN where there was no mask.
+
+    Examples
+    --------
+    >>> import gpuemd, numpy as np
+    >>> t = np.arange(512) / 128
+    >>> x = np.sin(2 * np.pi * 20 * t) + np.sin(2 * np.pi * 4 * t)
+    >>> gpuemd.masked_emd(x, [24, 6], sfreq=128).mask_frequencies.tolist()
+    [24.0, 6.0]
     """
 
     _name = "mask_frequencies"

@@ -45,7 +45,7 @@ def spectral_shapes(imfs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
         shapes[where] = found
     total, centroid, shared = np.moveaxis(shapes.reshape(*batch, n_imfs, 3), -1, 0)
     used = total > 0
-    # The kernel compares each row with the one before it in its list, whatever that was.
+    # The kernel compares each IMF with the one before it in its list, whatever that was.
     return used, centroid, shared[..., 1:] * used[..., :-1]
 
 

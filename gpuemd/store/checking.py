@@ -149,7 +149,7 @@ def open_unit(store: Store, path: str) -> StoredUnit | None:
 
 
 def holds(store: Store, path: str, cache_key: str) -> bool:
-    """Whether the unit with that identity is at `path`, and passes the quick check."""
+    """Whether the unit with that cache key is at `path`, and passes the quick check."""
     with suppress(DamagedError):
         if (unit := open_unit(store, path)) and unit.cache_key == cache_key:
             unit.check()
@@ -158,7 +158,7 @@ def holds(store: Store, path: str, cache_key: str) -> bool:
 
 
 def suspects_of(store: Store) -> set[str]:
-    """The identities of units in which damage was seen that the quick check would miss."""
+    """The cache keys of units in which damage was seen that the quick check would miss."""
     folder = store.books / "suspect"
     return {file.name for file in folder.iterdir()} if folder.is_dir() else set()
 

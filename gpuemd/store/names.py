@@ -19,7 +19,7 @@ Kind = Literal["trials", "decomposition", "measures", "unpooled", "features", "s
 
 @dataclass(frozen=True)
 class Unit:
-    """A result. Its `cache_key`, or cache key, is a hash of all that the result depends on.
+    """A result. Its `cache_key` is a hash of all that the result depends on.
 
     Pipelines that agree share one unit, which then has a path for each of them.
     """

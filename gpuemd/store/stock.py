@@ -20,7 +20,7 @@ _DEEPEST = 5
 class Stock:
     """Every mapping is keyed by a path in the store."""
 
-    intact: dict[str, str] = field(default_factory=dict)  # the identity of each
+    intact: dict[str, str] = field(default_factory=dict)  # the cache key at each path
     damaged: dict[str, str] = field(default_factory=dict)  # what is wrong with each
     foreign: dict[str, str] = field(default_factory=dict)  # why each is not gpuemd's to move
     broken_groups: list[str] = field(default_factory=list)  # groups that hold units

@@ -104,7 +104,7 @@ def with_samples(trials: xr.Dataset, samples: np.ndarray) -> xr.Dataset:
 def of_decomposition(
     trials: xr.Dataset, result: Decomposition, part: slice, trim: bool
 ) -> xr.Dataset:
-    """`part` of `result`; with `trim`, without the rows that only the rest of it uses."""
+    """`part` of `result`; with `trim`, without the IMFs that only the rest of it uses."""
     counts = {name: getattr(result, name)[part] for name in ("n_imfs", "n_sifts", "converged")}
     used, residue = slice(counts["n_imfs"].max() if trim else None), result.residue[part]
     names = ["imfs", "envelopes"] if isinstance(result, ProductFunctions) else ["imfs"]

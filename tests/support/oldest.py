@@ -8,3 +8,7 @@ project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text
 for requirement in [*project["dependencies"], *project["optional-dependencies"]["dev"]]:
     if found := re.match(r"([\w-]+)(\[.*\])?>=([\d.]+)", requirement):
         print(f"{found[1]}=={found[3]}")
+
+# The oldest matplotlib and typer use names that later versions of these two deprecate, and every
+# warning fails a test.
+print("pyparsing<3.3\nclick<8.3")

@@ -185,7 +185,7 @@ def _in_blocks(directions: np.ndarray) -> np.ndarray:
 def _assemble(
     found: list[DeviceArray], remainder: DeviceArray, n_signals: int
 ) -> tuple[DeviceArray, DeviceArray]:
-    """The rows as one array, and both without their padding."""
+    """The IMFs as one array, and the residue, both without the padding of the batch."""
     both = jnp.stack([*found, remainder])[:, :n_signals]
     return both[:-1], both[-1]
 

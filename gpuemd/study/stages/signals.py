@@ -18,7 +18,7 @@ from gpuemd.features.time_frequency import wavelet_library
 class Signals(NamedTuple):
     """What features are taken from."""
 
-    imfs: np.ndarray  # (trial, channel, imf, time); without a decomposition, the signal as one row
+    imfs: np.ndarray  # (trial, channel, imf, time); without a decomposition, the signal as one IMF
     imf_numbers: list[int]  # the IMFs' numbers, from 1
     sfreq: float
     times: np.ndarray

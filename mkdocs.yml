@@ -21,5 +21,6 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warnings: false }
+            filters: ["!^_"]
             show_root_heading: true
             show_source: false

@@ -9,6 +9,6 @@ for requirement in [*project["dependencies"], *project["optional-dependencies"][
     if found := re.match(r"([\w-]+)(\[.*\])?>=([\d.]+)", requirement):
         print(f"{found[1]}=={found[3]}")
 
-# The oldest matplotlib and typer use names that later versions of these two deprecate, and every
-# warning fails a test.
-print("pyparsing<3.3\nclick<8.3")
+# The oldest matplotlib, typer and scikit-learn use things that later versions of these three
+# deprecate, and every warning fails a test.
+print("pyparsing<3.3\nclick<8.3\npytest<9")

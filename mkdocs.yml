@@ -21,6 +21,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warnings: false }
-            filters: ["!^_"]
+            # The fields of the stop rules would get the docstrings of float, int and bool.
+            filters: ["!^_", "!^(n|crossings|threshold|peak_threshold|tolerance)$"]
             show_root_heading: true
             show_source: false

@@ -22,6 +22,6 @@ plugins:
             docstring_section_style: list
             docstring_options: { warnings: false }
             # The fields of the stop rules would get the docstrings of float, int and bool.
-            filters: ["!^_", "!^(n|crossings|threshold|peak_threshold|tolerance)$"]
+            filters: ["!^_", "!^TYPE_CHECKING$", "!^(n|crossings|threshold|peak_threshold|tolerance)$"]
             show_root_heading: true
             show_source: false

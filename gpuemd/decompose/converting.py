@@ -32,7 +32,13 @@ def to_mne(data: np.ndarray, origin: Origin) -> Any:
         shape = (len(rows), data.shape[-1]) if trials is None else (-1, len(rows), data.shape[-1])
         values = data.reshape(shape).astype(np.result_type(data, float))
         copy = copy.load_data() if hasattr(copy, "load_data") else copy
-        return copy.apply_function(lambda _: values, picks=rows, channel_wise=False)
+
+        def with_values(samples: np.ndarray) -> np.ndarray:
+            samples[..., rows, :] = values
+            return samples
+
+        # All channels are picked, because the Epochs of MNE 1.10 ignore `picks` in this call.
+        return copy.apply_function(with_values, picks="all", channel_wise=False)
 
 
 def _new_mne(data: np.ndarray, origin: Origin) -> Any:

@@ -202,7 +202,7 @@ def has_converged(history: list[dict[int, tuple[int, int]]], rule: SNumber) -> b
 def product_function(
     x: np.ndarray, floor: float, how: Demodulation
 ) -> tuple[np.ndarray, np.ndarray, int, bool]:
-    """The FM part and envelope of `x` (channel, time), the iterations, and convergence."""
+    """The FM part and envelope of `x` (channel, time), the iterations, and if they converged."""
     fm, envelope = x.astype(float), np.ones(x.shape)
     for count in range(1, how.max_iterations + 1):
         mean, magnitude = np.swapaxes(list(map(mean_and_magnitude, fm, floor / envelope)), 0, 1)

@@ -19,7 +19,7 @@ pytestmark = pytest.mark.skipif(
 
 
 @pytest.fixture
-def wine(monkeypatch, tmp_path):
+def wine(monkeypatch):
     """Wine's server, kept up for one test so that each call of the kernels starts quickly."""
     need_tools("wine", "wineserver")
     monkeypatch.setenv("WINEPREFIX", str(OUT / "wine"))

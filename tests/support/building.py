@@ -24,8 +24,11 @@ def _sources_digest():
 @cache
 def compile_cpp(compiler, *arguments, text=""):
     """The path of the output. `text` is one more source file."""
-    need_tools(*{compiler} - {"zig"})
-    start = [sys.executable, "-m", "ziglang", "c++"] if compiler == "zig" else [compiler]
+    if compiler == "zig":  # a Python package, and not on the PATH
+        start = [sys.executable, "-m", "ziglang", "c++"]
+    else:
+        need_tools(compiler)
+        start = [compiler]
     key = hashlib.sha256(repr((compiler, arguments, text, _sources_digest())).encode()).hexdigest()
     OUT.mkdir(parents=True, exist_ok=True)
     out, draft = OUT / key[:16], OUT / f"{key[:16]}.draft"

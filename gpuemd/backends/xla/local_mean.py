@@ -14,7 +14,7 @@ from gpuemd.backends.xla.knots import MIRRORED, find_extrema, slot_capacity
 @jax.jit
 @partial(jax.vmap, in_axes=(0, 0, None, None))
 def next_function(x: Array, floor: Array, tolerance: Array, limit: Array) -> tuple[Array, ...]:
-    """For `x` (channel, time): the function, its envelope, the iterations, and convergence."""
+    """The product function of `x` (channel, time), its envelope, iterations, if they converged."""
     is_used = (jax.vmap(_extrema)(x, floor + jnp.zeros_like(x))[1] >= 3)[:, None]
 
     def iterate(state: tuple[Array, ...]) -> tuple[Array, ...]:

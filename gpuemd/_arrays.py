@@ -1,4 +1,4 @@
-"""NumPy, CuPy and JAX arrays, told apart and moved without importing a library that is unused."""
+"""Helpers for NumPy, CuPy and JAX arrays, which import none of these libraries needlessly."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 # The arrays of CuPy and JAX have the methods of NumPy's, so its type stands for all three.
 Array: TypeAlias = np.ndarray
-# For code that uses what only CuPy or only JAX has. Neither need be installed.
+# The type for code that uses features of CuPy or JAX alone, since neither may be installed.
 DeviceArray: TypeAlias = Any
 
 
@@ -29,7 +29,7 @@ def namespace(x: object) -> Any:
 
 
 def as_array(x: Any, name: str = "x") -> Array:
-    """Numbers as an array of their own library."""
+    """Convert `x` to an array of numbers. A CuPy or JAX array stays in its own library."""
     if library_of(x) != "numpy":
         return x
     if hasattr(x, "mask") and np.ma.is_masked(x):
@@ -74,7 +74,7 @@ def is_flat(x: Array) -> Array:
 
 
 def ratio(numerator: Array, denominator: Array | float) -> Array:
-    """The quotient, or zero where the denominator is: unused IMFs and dead channels stay finite."""
+    """The quotient, or zero where the denominator is zero, as for unused IMFs and dead channels."""
     xp = namespace(numerator)
     is_zero = denominator == 0
     return xp.where(is_zero, 0, numerator / xp.where(is_zero, 1, denominator))
@@ -87,7 +87,7 @@ def turns(x: Array) -> Array:
 
 
 def centred(x: Array) -> Array:
-    """Each series about its mean. A flat one becomes exactly zero, and not rounding error."""
+    """Subtract each series' mean. A flat series becomes exactly zero, with no rounding error."""
     xp = namespace(x)
     return xp.where(is_flat(x), 0, x - row_mean(x)[..., None])
 
@@ -111,12 +111,12 @@ def move_beside(x: Array, other: Array) -> Array:
 
 
 def device_of(x: DeviceArray) -> Any:
-    """Of a JAX array; the first, if it is spread over several."""
+    """The device that holds a JAX array, or the first one if it is spread over several."""
     return min(x.devices(), key=lambda device: device.id)
 
 
 def to_cupy(x: Array) -> Array:
-    """On the current device."""
+    """Convert `x` to a CuPy array on the current device."""
     cupy = sys.modules["cupy"]
     if library_of(x) == "jax":
         x = cupy.from_dlpack(x) if is_on_gpu(x) else to_numpy(x)
@@ -132,7 +132,7 @@ def to_jax(x: DeviceArray, device: Any) -> Array:
 
 
 def _aligned(x: DeviceArray) -> Array:
-    """A CuPy array as XLA can take it over. A slice need not start on a multiple of 16 bytes."""
+    """Align a CuPy array on a multiple of 16 bytes, as XLA requires. A slice may start anywhere."""
     return x if x.flags.c_contiguous and x.data.ptr % 16 == 0 else x.copy(order="C")
 
 

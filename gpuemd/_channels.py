@@ -25,7 +25,10 @@ class Channels(NamedTuple):
     bads: Sequence[str] = ()
 
     def find(self, picks: Any, holder: object) -> list[int]:
-        """The rows that `picks` asks for. As in MNE, a type leaves out its bad channels."""
+        """The indices of the channels that `picks` asks for.
+
+        As in MNE, a type leaves out bad channels.
+        """
         picks = self._as_list(picks)
         if all(isinstance(pick, Integral) and not isinstance(pick, bool) for pick in picks):
             return self._by_index(picks, holder)
@@ -45,7 +48,7 @@ class Channels(NamedTuple):
         return Channels(names, types, [name for name in names if name in self.bads])
 
     def misfits(self) -> str:
-        """The channels that should not be mixed with the others, in words. Empty if none."""
+        """Describe the channels that should not be mixed with the others, if there are any."""
         found = [f"{name} (marked bad)" for name in self.names if name in self.bads]
         found += [
             f"{name} ({kind})"
@@ -93,7 +96,7 @@ class Channels(NamedTuple):
 
 
 def find_channels(names: Sequence[str], held: Sequence[str], holder: object) -> list[int]:
-    """Where `names` are among `held`, whatever their case and padding."""
+    """The index in `held` of each of `names`, ignoring case and padding."""
     found, keys = [], list(map(channel_key, held))
     for name in names:
         rows = [i for i, channel in enumerate(held) if channel == name]

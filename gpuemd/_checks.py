@@ -107,7 +107,7 @@ def list_some(items: Iterable[object], limit: int = 8) -> str:
 
 
 def counted(n: int, noun: str) -> str:
-    """Such as "1 channel" or "1,200 samples"."""
+    """A number with its noun, such as "1 channel" or "1,200 samples"."""
     return f"{n:,} {noun}{'s' * (n != 1)}"
 
 

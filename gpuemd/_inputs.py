@@ -36,7 +36,8 @@ def read_input(
     `joins_channels` says that the caller will mix the channels, so that it is worth a warning if
     some are bad or of another type. `checks_layout` warns of a plain array that looks transposed.
     """
-    if type(x) is np.ndarray and x.ndim < 2 and picks is None:  # nothing to turn, pick or doubt
+    # A plain array with nothing to pick or check needs no more work.
+    if type(x) is np.ndarray and x.ndim < 2 and picks is None:
         return as_array(x, name), None
     if is_a(x, "pandas", "DataFrame"):
         return _from_table(x, name, picks)
@@ -97,7 +98,7 @@ def time_coordinate(x: Any) -> np.ndarray | None:
 
 
 def is_a(x: Any, module: str, kind: str) -> bool:
-    """Like `isinstance`, but without importing a library that the user's program has not."""
+    """Like `isinstance`, but it imports no library that the user's program has not imported."""
     return isinstance(x, getattr(sys.modules.get(module), kind, ()))
 
 
@@ -146,7 +147,7 @@ def _from_table(table: Any, name: str, picks: Any) -> tuple[np.ndarray, Origin]:
 
 
 def _with_index(origin: Origin, index: Any) -> Origin:
-    """An index of dates or durations is a clock. One of numbers is only if it is named time."""
+    """Take the rate from an index of dates or durations, or of numbers if it is named time."""
     if index.dtype.kind == "M":
         return origin.with_clock((index - index.min()).to_numpy())
     is_clock = index.dtype.kind == "m" or str(index.name).lower() in _TIME_NAMES

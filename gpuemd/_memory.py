@@ -11,7 +11,7 @@ from pathlib import Path
 
 @cache
 def physical_memory() -> int:
-    if hasattr(os, "sysconf"):  # which spares the first call the time to import psutil
+    if hasattr(os, "sysconf"):  # this avoids importing psutil, which is slow
         return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     import psutil
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpuemd._checks import check_number
 
-# By MNE's code of the unit.
+# The symbols of units, by MNE's code for each.
 UNITS = {107: "V", 112: "T", 201: "T/m", 6: "M", 110: "S", 114: "°C", 211: "V/m²"}
 
 _SECONDS_IN = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "milliseconds": 1e-3}
@@ -19,18 +19,19 @@ _SECONDS_IN = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "milliseconds":
 @dataclass(frozen=True)
 class Origin:
     dims: tuple[str, ...]  # the axes before time
-    # Each has its axis and its values. Those that start with "_" are places in the source.
+    # Each coordinate has an axis and values. Names that start with "_" hold indices into the
+    # source.
     coords: Mapping[str, tuple[str, np.ndarray]] = field(default_factory=dict)
     sfreq: float | None = None
     times: np.ndarray | None = None
     source: Any = None  # an MNE object, or an object whose `_to_mne` makes one
     channel_dim: str = "channel"
     time_dim: str = "time"
-    is_rate_stated: bool = True  # and not merely inferred from the times
+    is_rate_stated: bool = True  # false if the rate was only inferred from the times
 
     @classmethod
     def of_array(cls, n_axes: int) -> Origin:
-        """The last axes of a plain array are taken to be the trial, the channel and time."""
+        """The origin of a plain array, whose last axes are taken to be trial, channel and time."""
         names = (*(f"dim_{i}" for i in range(n_axes - 3)), "trial", "channel")
         return cls(names[len(names) - (n_axes - 1) :] if n_axes > 1 else ())
 
@@ -45,7 +46,7 @@ class Origin:
         times: np.ndarray | None = None,
         labels: Sequence[str] | None = None,
     ) -> Origin:
-        """Of the `rows` of a source with these channels. With `labels`, it has trials too."""
+        """The origin of some channels (`rows`) of a source. With `labels`, it has trials too."""
         coords = {"_row": ("channel", np.array(rows, int))}
         if len(names):
             coords["channel"] = "channel", np.array([names[i] for i in rows], object)
@@ -64,7 +65,10 @@ class Origin:
         return self.coords[name][1] if name in self.coords else None
 
     def index(self, dim: str, key: Any) -> Origin:
-        """As NumPy indexes: an integer takes the axis away, and its labels stay as scalars."""
+        """Index an axis as NumPy does.
+
+        An integer removes the axis, and its labels stay as scalars.
+        """
         coords = {
             name: (own, values[key, ...] if own == dim else values)
             for name, (own, values) in self.coords.items()
@@ -81,7 +85,7 @@ class Origin:
         return replace(self, sfreq=float(sfreq), times=None)
 
     def with_clock(self, clock: np.ndarray, unit: str = "s") -> Origin:
-        """With the rate and the times of a clock, if that runs evenly and in a known unit."""
+        """Add the rate and the times of a clock, if its steps are even and its unit is known."""
         if clock.dtype.kind in "mM":
             start = clock[:1] if clock.dtype.kind == "M" else np.timedelta64(0, "s")
             times = (clock - start) / np.timedelta64(1, "s")
@@ -96,7 +100,7 @@ class Origin:
         return replace(self, sfreq=sfreq, times=times, is_rate_stated=False)
 
     def paired(self) -> Origin:
-        """Of the complex signals that are made of the channels, two by two."""
+        """The origin of the complex signals that are made by pairing the channels in order."""
         coords = {}
         for name, (dim, values) in self.coords.items():
             if dim == self.channel_dim and name == "_row":

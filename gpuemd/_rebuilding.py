@@ -1,4 +1,4 @@
-"""From an array back to the kind of object that it was taken from. It undoes `gpuemd._inputs`."""
+"""Turns an array back into the kind of object that it came from, which undoes `gpuemd._inputs`."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def _rows(names: list[Any], picks: Any) -> list[int]:
 
 
 def _with_rows(array: Array, rows: list[int], values: Array, axis: int = -2) -> Array:
-    """Without assignment, which JAX does not have."""
+    """Replace some channels without assigning to the array, which JAX does not allow."""
     order, xp = np.arange(array.shape[axis]), namespace(values)
     order[rows] = len(order) + np.arange(len(rows))
     with working_on(values):

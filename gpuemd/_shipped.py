@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 def shipped(folder: str) -> Path:
-    """`workflows`, `cluster` or `kernels`: installed, or in the checkout of an editable install."""
+    """Find `workflows`, `cluster` or `kernels`, in the installed package or in the checkout."""
     package = Path(__file__).parent
     installed = package / "_files" / folder
     return installed if installed.is_dir() else package.parent / folder

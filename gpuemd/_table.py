@@ -41,7 +41,7 @@ class Table(BaseModel):
 
 
 def read_text(path: Path) -> str:
-    """As editors save it: with a byte-order mark, in UTF-16, with any line ends."""
+    """Read a text file, allowing for a byte-order mark, UTF-16 and any line ends."""
     raw = path.read_bytes()
     is_wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = raw.decode("utf-16" if is_wide else "utf-8-sig")

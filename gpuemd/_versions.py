@@ -1,4 +1,4 @@
-"""The versions of whatever can bear on a result."""
+"""The versions of the libraries that can affect a result."""
 
 from __future__ import annotations
 

@@ -31,7 +31,7 @@ LEAST_SECONDS = {"cupy": 0.1, "jax": 10.0}
 
 FALLING_BACK = " Another backend takes its place."
 
-# For each (backend, device, dtype) tried in this process: what was wrong with it, or nothing.
+# The self-check's finding for each (backend, device, dtype) that this process has tried.
 _verdicts: dict[tuple[str, str, str], str] = {}
 
 
@@ -136,7 +136,7 @@ def accelerators(x: DeviceArray = None) -> Iterator[Backend]:
 
 
 def _candidates(x: Array) -> list[str]:
-    """The backends that may have a device. Importing either is slow, so this only looks around."""
+    """The backends that may have a device, judged without importing them, which is slow."""
     may_have = {
         "cupy": "cupy" in sys.modules or _has_cuda_driver(),
         "jax": "jax" in sys.modules or _has_jax_plugin(),
@@ -146,7 +146,7 @@ def _candidates(x: Array) -> list[str]:
 
 
 def _accelerator(name: str, x: Array) -> Backend | None:
-    """None if there is no device to use. Raises if there is one, and CuPy fails to reach it."""
+    """The backend on its device, or None if it has none. Raises if CuPy cannot reach its device."""
     try:
         backend = create(name, x=x)
     except BackendUnavailableError:
@@ -183,7 +183,7 @@ def _checked(backend: Backend, dtype: Any) -> Backend:
             message = f"backend {backend.name!r} cannot run on {backend.device}: {error}."
             if "gpu-architecture" in str(error):
                 message += " CUDA 13 cannot compile for cards before Turing: install '.[cuda12]'."
-            if backend.is_out_of_memory(error):  # which may pass
+            if backend.is_out_of_memory(error):  # the memory may be free by the next call
                 raise BackendError(message) from error
             _verdicts[key] = message
     if _verdicts[key]:

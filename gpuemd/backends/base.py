@@ -1,4 +1,4 @@
-"""The seam between the methods and the code that does their arithmetic."""
+"""The interface between the methods and the code that does their arithmetic."""
 
 from __future__ import annotations
 
@@ -14,13 +14,13 @@ from gpuemd._arrays import Array, row_mean, row_variance, to_numpy, turns
 from gpuemd._checks import UserError, format_bytes
 from gpuemd.backends.stop import StopRule
 
-# What the host backends may hold at once of ensemble members, for each thread.
+# The bytes of ensemble members that a processor backend may hold at once, for each thread.
 MEMBER_BYTES_PER_THREAD = 16 * 2**20
 
 
 @dataclass(frozen=True)
 class Sifting:
-    """How to decompose: one direction and one channel is EMD."""
+    """The settings of sifting. With one direction and one channel, they give plain EMD."""
 
     directions: np.ndarray  # (direction, channel), unit length
     stop: StopRule
@@ -31,7 +31,7 @@ class Sifting:
 
 @dataclass(frozen=True)
 class Demodulation:
-    """How to take product functions out of a signal: LMD."""
+    """The settings of LMD, which takes product functions out of a signal."""
 
     tolerance: float
     max_iterations: int
@@ -49,7 +49,7 @@ class Separation(NamedTuple):
 
 
 class Gains(NamedTuple):
-    """A mode is the signal's cosine transform times its gains."""
+    """The filters of VMD. A mode is the signal's cosine transform times that mode's gains."""
 
     gains: Array  # (mode, signal, frequency)
     centres: np.ndarray  # (signal, mode) in cycles per sample, on the host like the next two
@@ -66,14 +66,15 @@ class Modes(NamedTuple):
     n_sifts: np.ndarray
     converged: np.ndarray
     envelopes: Array | None = None  # of LMD, shaped as `imfs`
-    frequencies: np.ndarray | None = None  # (signal, imf) on the host: of masks, or of centres
+    # (signal, imf) on the host: the masks' or the modes' centre frequencies.
+    frequencies: np.ndarray | None = None
 
     @property
     def counts(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return self.n_imfs, self.n_sifts, self.converged
 
     def map(self, function: Callable[[Array], Array], residue: bool = True) -> Modes:
-        """With `function` applied to the arrays of samples."""
+        """A copy in which `function` has been applied to each array of samples."""
         return Modes(
             function(self.imfs),
             function(self.residue) if residue else self.residue,
@@ -126,7 +127,10 @@ class Backend(ABC):
 
     @abstractmethod
     def find_gains(self, power: Array, how: Separation) -> Gains:
-        """From `power` (signal, frequency), the squared cosine transform over all channels."""
+        """Find the filters of VMD.
+
+        `power` (signal, frequency) is the squared cosine transform, summed over the channels.
+        """
 
     def spread(self, x: Array, factors: np.ndarray, needs_turn: bool = False) -> Array:
         """For each signal of `x`, its factor times the root mean variance of its channels.
@@ -145,16 +149,19 @@ class Backend(ABC):
         return MemberSum(self, x, imf_capacity)
 
     def perturb(self, x: Array, noise: Array, level: Array) -> Array:
-        """`x` plus `level` (..., signal, 1, 1) times `noise` (member, *x.shape), used up."""
+        """`x` plus `level` (..., signal, 1, 1) times `noise` (member, *x.shape).
+
+        This may overwrite `noise`.
+        """
         noise *= level
         noise += x
         return noise
 
     def add_members(self, total: Array, members: Array) -> Array:
-        """`total`, which is used up, plus `members` (..., member, signal, channel, time).
+        """Add `members` (..., member, signal, channel, time) to `total`, which may be overwritten.
 
         Channels past those of `total` are left out. Members are added one by one, so the sum does
-        not depend on how an ensemble was cut up.
+        not depend on how an ensemble was divided into steps.
         """
         for member in range(members.shape[-4]):
             total += members[..., member, :, : total.shape[-2], :]
@@ -186,7 +193,7 @@ class Backend(ABC):
         """Give back the memory that a call has left cached on the device."""
 
     def transfers(self) -> Transfers:
-        """The copies of one thread to and from the device."""
+        """An object that copies arrays to and from the device, for one thread."""
         return Transfers(self)
 
     def float32_speed_up(self) -> float:
@@ -219,7 +226,7 @@ class Transfers:
         self._backend = backend
 
     def host_array(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-        """Memory from which `upload` is fastest."""
+        """Allocate host memory of the kind from which `upload` is fastest."""
         return np.empty(shape, dtype)
 
     def upload(self, x: np.ndarray) -> Array:
@@ -234,19 +241,19 @@ class Transfers:
 
 
 def no_counts(n_signals: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """`Modes.counts` before any work."""
+    """The value of `Modes.counts` before any sifting."""
     return np.zeros(n_signals, np.int64), np.zeros(n_signals, np.int64), ~np.zeros(n_signals, bool)
 
 
 def empty_modes(x: np.ndarray, imf_capacity: int, with_envelopes: bool = False) -> Modes:
-    """On the host: no IMF yet, and all of `x` in the residue."""
+    """A result on the host that has no IMF yet, and all of `x` as its residue."""
     shape = (imf_capacity, *x.shape)
     envelopes = np.zeros(shape, x.dtype) if with_envelopes else None
     return Modes(np.zeros(shape, x.dtype), x.copy(), *no_counts(len(x)), envelopes)
 
 
 def array_bytes(sifting: Sifting, n_times: int, dtype: Any) -> int:
-    """What one signal takes outside the kernels: IMFs, residue, input and noise."""
+    """The bytes that one signal takes outside the kernels: its IMFs, residue, input and noise."""
     return (
         (sifting.imf_capacity + 3)
         * sifting.directions.shape[1]
@@ -259,7 +266,7 @@ def fit_on_device(
     backend: Backend, sifting: Sifting, n_times: int, dtype: Any, scratch: int, free: int
 ) -> int:
     """How many signals fit in `free` bytes, each with `scratch` bytes for its kernels."""
-    # An ensemble holds members, their sum and their mean; CEEMDAN, its noise as well.
+    # An ensemble holds its members, their sum and their mean. CEEMDAN also holds its noise.
     needed, usable = 3 * array_bytes(sifting, n_times, dtype) + scratch, int(0.9 * free)
     if needed > usable:
         raise UserError(

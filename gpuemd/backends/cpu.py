@@ -38,7 +38,7 @@ def instruction_sets() -> list[str]:
 
 @cache
 def instruction_set() -> str:
-    """The best, unless GPUEMD_CPU names another so that unlike nodes give the same bits."""
+    """The best instruction set, unless GPUEMD_CPU names one so that all nodes round alike."""
     chosen = os.environ.get("GPUEMD_CPU") or instruction_sets()[-1]
     check_option("GPUEMD_CPU", chosen, instruction_sets())
     return chosen
@@ -53,7 +53,7 @@ class CpuBackend(Backend):
 
     def __init__(self, n_threads: int = 1, kernels: Any = None) -> None:
         super().__init__(n_threads)
-        # AVX-512 is the slower where the several channels of a sample fit into an AVX2 register.
+        # AVX2 is faster than AVX-512 when all channels of a sample fit into one AVX2 register.
         best = instruction_set()
         self._wide_kernels = kernels or _kernels(best)
         self._kernels = kernels or _kernels("avx2" if best == "avx512" else best)
@@ -121,6 +121,6 @@ def _plain(array: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 
 def _flat_signals(x: np.ndarray) -> np.ndarray:
-    """(..., channel, time) as the kernels take it, with one axis for both."""
+    """Reshape (..., channel, time) for the kernels, with channel and time merged into one axis."""
     flat = x.reshape(*x.shape[:-2], x.shape[-2] * x.shape[-1])
     return np.require(flat, requirements=["C", "A", "W"])

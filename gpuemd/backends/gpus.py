@@ -21,7 +21,7 @@ def visible_gpus() -> list[str]:
 
 def nvidia_smi(*arguments: str) -> str:
     """What the driver's own tool prints, or nothing if there is no working driver."""
-    import subprocess  # not at the top, where it would slow down `import gpuemd`
+    import subprocess  # imported here, because at the top it would slow down `import gpuemd`
 
     try:
         done = subprocess.run(["nvidia-smi", *arguments], capture_output=True, text=True)

@@ -157,7 +157,7 @@ def envelopes(x: np.ndarray, p: np.ndarray, sifting: Sifting) -> list[np.ndarray
             [before, np.column_stack([inner, inner]), last - after[::-1]]
         ).T
         kind = PchipInterpolator if sifting.is_pchip else CubicSpline  # which is not-a-knot
-        with np.errstate(over="ignore"):  # of one over a slope that is nearly zero
+        with np.errstate(over="ignore"):  # PCHIP divides by slopes, which may be nearly zero
             spline = kind(position, x[:, source], axis=1)
         curves.append(spline(np.arange(len(p))))
     return curves
@@ -191,7 +191,11 @@ def is_balanced(counts: tuple[int, int]) -> bool:
 
 
 def has_converged(history: list[dict[int, tuple[int, int]]], rule: SNumber) -> bool:
-    """Whether some projection's counts are balanced, and the last `rule.n` sifts left them so."""
+    """Whether the S-number rule is met.
+
+    In some projection, the counts of extrema and zero crossings must differ by one at most, and
+    must not have changed in the last `rule.n` sifts.
+    """
     recent = history[-rule.n - 1 :]
     return len(recent) > rule.n and any(
         is_balanced(counts) and all(earlier.get(k) == counts for earlier in recent)
@@ -214,7 +218,10 @@ def product_function(
 
 
 def clear_extrema(x: np.ndarray, floor: Any) -> np.ndarray:
-    """Steps within `floor` count as flat: LMD leaves level stretches that rounding would ripple."""
+    """Find extrema, taking steps within `floor` as flat.
+
+    LMD leaves level stretches, in which rounding would otherwise make false extrema.
+    """
     steps = np.diff(x, prepend=x[0])
     return np.sort(np.concatenate(extrema(np.cumsum(np.sign(steps) * (np.abs(steps) > floor)))))
 
@@ -236,7 +243,7 @@ def mean_and_magnitude(x: np.ndarray, floor: np.ndarray) -> np.ndarray:
 def variational_gains(
     power: np.ndarray, how: Separation
 ) -> tuple[np.ndarray, np.ndarray, int, bool]:
-    """VMD of a spectrum that is one at every frequency, where each frequency counts by `power`."""
+    """The filters of VMD, found with each frequency weighted by its `power`."""
     frequency, centres = (
         np.arange(len(power)) / (2 * len(power)),
         np.arange(how.n_modes) / (2 * how.n_modes),

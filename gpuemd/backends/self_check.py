@@ -18,7 +18,10 @@ class BackendError(RuntimeError):
 
 
 def compare(backend: Backend, trusted: Backend, dtype: Any) -> float:
-    """The largest difference, of signals of unit scale. Raises if it is beyond rounding."""
+    """The largest difference between two backends on signals of unit scale.
+
+    Raises if that is more than rounding error.
+    """
     dtype = np.dtype(dtype)
     draws = (2024, np.arange(2), np.zeros(2, int), (3, 150), dtype)
     x = trusted.noise(*draws)
@@ -42,7 +45,7 @@ def _work(backend: Backend, x: Array) -> list[Array]:
     rule = Rilling(0.15, 1.5, 0.15)
     modes = backend.sift(x, floor, Sifting(directions, rule, imf_capacity=2))
     found = [modes.imfs, modes.residue]
-    if backend.name == "jax":  # each further shape would take it seconds to compile
+    if backend.name == "jax":  # JAX would take seconds to compile each further shape
         return found
     members = backend.perturb(x, backend.xp.stack([x, x * x]), backend.spread(x, np.ones(2)))
     total = backend.member_sum(x, imf_capacity=1)

@@ -158,7 +158,8 @@ def rule_fields(rule: StopRule, n_times: int) -> RuleFields:
         return RuleFields(S_NUMBER, MAX_SIFTS, s_number=int(rule.n))
     if isinstance(rule, Cauchy):
         return RuleFields(CAUCHY, MAX_SIFTS, threshold=float(rule.threshold))
-    # The largest count whose share is within the tolerance; the product alone can round across it.
+    # Find the largest count whose share is within the tolerance. The product alone can round to the
+    # wrong side of a whole number.
     allowed = round(rule.tolerance * n_times)
     allowed -= bool(allowed / n_times > rule.tolerance)
     thresholds = float(rule.threshold), float(rule.peak_threshold)

@@ -25,5 +25,5 @@ def threefry(key: tuple[Any, Any], counter: tuple[Any, Any]) -> tuple[np.ndarray
 
 
 def uniform(bits: np.ndarray) -> np.ndarray:
-    """In (0, 1), with 23 bits: exact in float32, so both precisions draw the same noise."""
+    """Uniform values in (0, 1). They have 23 bits, so float32 and float64 get the same noise."""
     return ((bits >> 9) + 0.5) / 2**23

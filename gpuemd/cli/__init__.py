@@ -49,7 +49,7 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, interrupt)
-    # Searching the libraries' objects for garbage, as they load and at exit, is time lost.
+    # Garbage collection would waste time on the libraries' objects, as they load and at exit.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:

@@ -1,4 +1,4 @@
-"""Printing. Names come from users' files, so nothing printed is read as markup or as a control."""
+"""Printing. Names come from users' files, so no text is read as markup or as a control code."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def complain(text: str) -> None:
 
 
 def show_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """No cell is ever cut short. Columns that do not fit go into another table below."""
+    """Print a table with no cell cut short. Columns that do not fit go into another table below."""
     lines = [list(map(plain, row)) for row in (header, *rows)]
     widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
     blocks, room = [[0]], _console().width

@@ -35,7 +35,7 @@ def _check(backend: backends.Backend) -> bool:
     reference = backends.create("numpy")
     try:
         found = [f"{compare(backend, reference, dtype):.0e} in {dtype}" for dtype in TOLERANCES]
-    except Exception as error:  # whatever a driver raises is the finding
+    except Exception as error:  # any error of a driver is reported
         say(f"{backend.name:5} {backend.device}: FAILS: {error}")
         return False
     say(f"{backend.name:5} {backend.device}: agrees with the reference, to {' and '.join(found)}")

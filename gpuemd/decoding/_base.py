@@ -14,7 +14,7 @@ from gpuemd._inputs import as_time_series
 
 
 class TrialTransformer(TransformerMixin, BaseEstimator):
-    """Takes arrays whose first axes are the trial and, as scikit-learn's features, the channel."""
+    """A transformer of arrays (trial, channel, ...). To scikit-learn, the channels are features."""
 
     _needs_labels = True
     _takes_complex = False
@@ -30,7 +30,7 @@ class TrialTransformer(TransformerMixin, BaseEstimator):
         return True
 
     def _validate(self, X: Any, axes: str, is_fitting: bool) -> np.ndarray:
-        """`axes` names them, as in "trial, channel, time"."""
+        """Check the input, whose axes are named by `axes`, as in "trial, channel, time"."""
         if not is_fitting:
             check_is_fitted(self)
         is_series = axes.endswith("time")

@@ -174,7 +174,7 @@ class SUTCCSP(CCSP):
     """
 
     def _solve(self, first: np.ndarray, second: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-        # The transform is one whitening among others, so the first set is CCSP's.
+        # The transform is itself a whitening, so the first set of filters is that of CCSP.
         yield from super()._solve(first, second)
         covariance, pseudo = second_order(first + second)
         transform, circularity = strong_uncorrelating_transform(covariance, pseudo)
@@ -205,7 +205,7 @@ def takagi(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )
     values, vectors = values[: n - 1 : -1], vectors[:, : n - 1 : -1]
     columns = (vectors[:n] + 1j * vectors[n:])[:, values > 1e-12 * values[0]]
-    # Those of s = 0 need only complete the basis.
+    # The vectors whose singular value is zero only have to complete the basis.
     rest = np.linalg.qr(columns, mode="complete")[0][:, columns.shape[1] :]
     return np.hstack([columns, rest]), np.maximum(values, 0)
 

@@ -1,4 +1,4 @@
-"""Spatial covariance, and whitening within its range."""
+"""Spatial covariance, and whitening that allows for a lowered rank."""
 
 from __future__ import annotations
 
@@ -21,13 +21,13 @@ def adjoint(a: np.ndarray) -> np.ndarray:
 
 
 def traces(matrices: np.ndarray) -> np.ndarray:
-    """Shaped to divide the matrices by. A flat trial gets one, and so counts for nothing."""
+    """The traces, shaped to divide the matrices by. A flat trial gets one, and so stays zero."""
     trace = np.trace(matrices, axis1=-2, axis2=-1).real[..., None, None]
     return np.where(trace > 0, trace, 1)
 
 
 def shrink(matrices: np.ndarray, shrinkage: float) -> np.ndarray:
-    """Toward the multiple of the identity that has the same trace."""
+    """Shrink each matrix toward the multiple of the identity that has the same trace."""
     n = matrices.shape[-1]
     return (1 - shrinkage) * matrices + shrinkage * traces(matrices) * np.eye(n) / n
 

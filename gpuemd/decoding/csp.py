@@ -111,6 +111,6 @@ def fix_phase(filters: np.ndarray) -> np.ndarray:
 
 
 def log_shares(variances: np.ndarray) -> np.ndarray:
-    """Finite for a flat trial too."""
+    """The logarithm of each variance's share of their sum. It is finite for a flat trial too."""
     shares = variances / np.maximum(variances.sum(axis=-1, keepdims=True), np.finfo(float).tiny)
     return np.log(np.maximum(shares, np.finfo(float).eps))

@@ -77,7 +77,10 @@ def accuracies(predicted: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def sensitivity_and_specificity(predicted: np.ndarray, y: np.ndarray) -> tuple[float, float]:
-    """Over all splits. Of two classes the first is the positive one; more are averaged."""
+    """Sensitivity and specificity over all splits.
+
+    With two classes, the first is the positive one. With more, the mean over the classes is taken.
+    """
     tested = predicted != UNTESTED
     classes = np.unique(y)
     rates = [

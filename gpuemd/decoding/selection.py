@@ -1,4 +1,4 @@
-"""Choosing IMFs (trial, channel, imf, time), to hand their sum on."""
+"""Choosing among IMFs (trial, channel, imf, time), and passing on the sum of the chosen ones."""
 
 from __future__ import annotations
 
@@ -209,7 +209,7 @@ class OptimisticSubsetSearch(SubsetSearch):
 def _accuracies(
     matrices: np.ndarray, y: np.ndarray, splits: Sequence[Split], n_pairs: int
 ) -> np.ndarray:
-    """For each subset of `matrices` (subset, trial, channel, channel), which have unit trace."""
+    """The accuracy of each subset. `matrices` (subset, trial, channel, channel) have unit trace."""
     right = np.zeros(len(matrices))
     for train, test in splits:
         members = (y == np.arange(y.max() + 1)[:, None]) * np.isin(np.arange(len(y)), train)

@@ -12,9 +12,10 @@ from gpuemd.decoding.covariance import covariances, shrink, whitener
 
 
 class WaveformVectors(TrialTransformer):
-    """Flattens trials (trial, channel, time), once their channels are whitened.
+    """Whitens the channels of trials (trial, channel, time), and flattens each trial.
 
-    Whitening takes down what all channels share, which would hide a difference between the sides.
+    Whitening weakens what all channels share, which would hide a difference between the
+    hemispheres.
     """
 
     _needs_labels = False

@@ -1,1 +1,1 @@
-"""The decomposition methods, each written once above the backend seam."""
+"""The decomposition methods. Each is written once, and runs on every backend."""

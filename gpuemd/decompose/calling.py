@@ -21,14 +21,15 @@ from gpuemd.decompose.result import OF_SAMPLES, ConvergenceWarning, Decompositio
 from gpuemd.decompose.run import decompose
 from gpuemd.decompose.signals import label_of, pair_channels
 
-# The arguments that every public function has, and that are no fields of its method.
+# The arguments that every public function has, and that are not fields of its method.
 COMMON = ("picks", "sfreq", "backend", "dtype", "n_threads", "progress")
 
 
 class _Input(NamedTuple):
     array: Array
     origin: Origin | None
-    cut: tuple[list[int], int] | None = None  # of trials with context: their leads and their length
+    # For trials with context: the samples before each trial, and the trials' length.
+    cut: tuple[list[int], int] | None = None
 
 
 def call(kind: type[Method], arguments: dict[str, Any]) -> Decomposition:
@@ -37,7 +38,7 @@ def call(kind: type[Method], arguments: dict[str, Any]) -> Decomposition:
     x = fields.pop("x" if "x" in fields else "z")
     picks, sfreq, backend, dtype, n_threads, progress = map(fields.pop, COMMON)
     method = kind(**fields)
-    # A plain array has nothing to remember, and its call may take only half a millisecond.
+    # A plain array has no labels to keep, and its call may take only half a millisecond.
     if progress is False and sfreq is picks is None and type(x) is np.ndarray:
         [result] = decompose(method.at_rate(None), read_input(x)[0], backend, dtype, n_threads)
         warn_if_not_converged(result, method)

@@ -27,7 +27,7 @@ def declare(function: Callable[..., Any], method: type[Method]) -> None:
 
 
 def with_defaults(name: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """All arguments of a method that bear on its result, `dtype` among them."""
+    """All arguments of a method that affect its result, including `dtype`."""
     check_option("method", name, METHODS)
     _, *parameters = inspect.signature(METHODS[name][0]).parameters.values()
     defaults = {p.name: p.default for p in parameters if p.name not in _NOT_OF_THE_METHOD}

@@ -76,7 +76,7 @@ def ceemdan(
 @dataclass(frozen=True, kw_only=True)
 class Ceemdan(NoiseAssisted):
     def decompose(self, batch: Batch) -> Sequence[Modes]:
-        # Every member's noise lives through all stages, so few signals go at a time.
+        # Every member's noise is kept through all stages, so only a few signals fit at a time.
         size = max(1, batch.capacity // int(self.n_ensembles))
         slices = (slice(start, start + size) for start in range(0, len(batch.x), size))
         return [join([self._stages(batch.select(part)) for part in slices])]
@@ -84,7 +84,7 @@ class Ceemdan(NoiseAssisted):
     def noise_moments(
         self, backend: Backend, draws: np.ndarray, n_times: int, dtype: np.dtype, core: slice
     ) -> Moments:
-        """`Whole.noise` within the `core` of a piece of `n_times`, which `draws` place."""
+        """The statistics for `Whole.noise`, within the `core` of one piece of a long signal."""
         found = []
         with backend.active():
             x, capacity = (
@@ -134,9 +134,10 @@ class Ceemdan(NoiseAssisted):
 class _NoiseModes:
     """The IMFs of the members' noise, stage by stage.
 
-    An ensemble that is sifted in one step has its noise decomposed at once. Of a larger one, what
-    is left of the noise is kept between stages for as many members as two steps take memory for.
-    Further members are decomposed anew at each stage: slower, but the same bits.
+    If the ensemble is sifted in one step, its noise is decomposed at once. Otherwise the remainder
+    of the noise is kept between stages, for as many members as fit into the memory of two steps.
+    The noise of further members is decomposed anew at each stage, which is slower but gives the
+    same result.
     """
 
     def __init__(self, method: Ceemdan, batch: Batch, sifting: Sifting) -> None:
@@ -154,7 +155,7 @@ class _NoiseModes:
             yield mode
 
     def first_imfs(self, members: np.ndarray) -> Array:
-        """(member, signal, 1, time), before they are brought to unit variance."""
+        """The first IMFs (member, signal, 1, time), before they are scaled to unit variance."""
         return self._sift(self._method.noise(self._batch, members), 1).imfs[0]
 
     def _spread_of(self, mode: Array, members: np.ndarray) -> Array:

@@ -19,7 +19,7 @@ def cosine_transform(x: Array, n_threads: int = 1) -> Array:
 
 
 def inverse_cosine_transform(coefficients: Array, n_threads: int = 1) -> Array:
-    """It may overwrite `coefficients`."""
+    """Undo `cosine_transform`. This may overwrite `coefficients`."""
     xp, n = namespace(coefficients), coefficients.shape[-1]
     if xp is np:
         from scipy.fft import idct

@@ -29,7 +29,7 @@ _MEDIAN_SIZE = 0.6745
 # IMF k of white noise, from the second on, has the variance of the first over _BETA x _RHO^k.
 _BETA, _RHO = 0.719, 2.01
 
-# So many of the slowest IMFs are never thresholded.
+# This many of the slowest IMFs are never thresholded.
 _N_SPARED = 2
 
 
@@ -104,7 +104,10 @@ def denoise(
 
 @dataclass(frozen=True, kw_only=True)
 class Denoising(NoiseAssisted):
-    """Its residue is the denoised signal, and its one IMF is what was removed."""
+    """Denoising as a method.
+
+    The residue is the denoised signal, and the one IMF is what was removed.
+    """
 
     threshold: float
     mode: str
@@ -144,7 +147,7 @@ class Denoising(NoiseAssisted):
         return [Modes((batch.x - estimate)[None], estimate, *tally.counts)]
 
     def _estimate(self, batch: Batch, modes: Modes, level: Array) -> Array:
-        """(member, signal, 1, time). `level` is the threshold of the first IMF."""
+        """The denoised members (member, signal, 1, time). `level` is the first IMF's threshold."""
         xp, estimate = batch.backend.xp, modes.residue
         for k in range(int(modes.n_imfs.max())):
             imf, is_cut = modes.imfs[k], k < modes.n_imfs - _N_SPARED
@@ -168,7 +171,8 @@ def interval_peaks(x: Array) -> Array:
         at = np.flatnonzero(starts)
         peaks = np.maximum.reduceat(size.ravel(), at)
         return np.repeat(peaks, np.diff(at, append=x.size)).reshape(x.shape)
-    # A device has no such reduction, so the largest size spreads in steps that double.
+    # Devices lack a maximum over intervals, so each peak is spread along its interval in steps that
+    # double.
     interval = xp.cumsum(starts, axis=-1)
     for step in (sign << i for i in range((n_times - 1).bit_length()) for sign in (1, -1)):
         is_near = xp.roll(interval, step, axis=-1) == interval

@@ -73,7 +73,7 @@ def orthonormal_bases(n_directions: int, n_channels: int) -> np.ndarray:
         order, turn = threefry((n_channels, step), (basis, np.arange(n_channels)))
         pairs = np.argsort(order, axis=1, kind="stable")
         first, second = pairs[:, :half], pairs[:, half : 2 * half]
-        tangent = 2 * uniform(turn[:, :half, None]) - 1  # of half the angle
+        tangent = 2 * uniform(turn[:, :half, None]) - 1  # the tangent of half the angle
         square = tangent * tangent
         cos, sin = (1 - square) / (1 + square), 2 * tangent / (1 + square)
         a, b = bases[basis, first], bases[basis, second]
@@ -96,10 +96,11 @@ def hammersley(n_directions: int, n_channels: int) -> np.ndarray:
 
 
 def _through_angles(point: np.ndarray) -> list[float]:
-    """`point` at unit length, its last coordinate made positive.
+    """Scale `point` to unit length, with its last coordinate positive.
 
     Projections of quantised samples on these rational points often tie, and the last bit then
-    places an extremum. Going through spherical angles, as the toolbox does, gives its last bits.
+    decides where an extremum lies. Going through spherical angles, as the toolbox does, gives the
+    same last bits as the toolbox.
     """
     tails = np.sqrt(np.cumsum(point[:0:-1] ** 2))[::-1]
     unit, sines = [], 1.0
@@ -110,7 +111,7 @@ def _through_angles(point: np.ndarray) -> list[float]:
 
 
 def _radical_inverse(n: np.ndarray, base: int) -> np.ndarray:
-    """The digits of `n`, mirrored about the point."""
+    """The digits of `n`, mirrored about the radix point: 123 gives 0.321."""
     value, weight = np.zeros(len(n)), 1.0
     while n.any():
         n, digit = np.divmod(n, base)

@@ -33,7 +33,7 @@ class NoiseAssisted(SiftingMethod):
         check_integer("seed", self.seed, at_least=0, at_most=2**64 - 1)
 
     def imf_capacity(self, n_times: int) -> int:
-        """Fixed beforehand, floor(log2 T) - 1, so that all members have as many IMFs."""
+        """The count is fixed at floor(log2 T) - 1, so that all members have as many IMFs."""
         return int(self.max_imfs or max(n_times.bit_length() - 2, 0))
 
     @property
@@ -79,7 +79,8 @@ class NoiseAssisted(SiftingMethod):
 class IndependentMembers(NoiseAssisted):
     """An ensemble whose members are decomposed whole, each on its own."""
 
-    # Smaller ensembles to return as well, ascending. They are its first members, so they are free.
+    # The sizes of smaller ensembles to return too, ascending. They reuse the first members, so they
+    # cost no sifting.
     nested: tuple[int, ...] = ()
 
     @abstractmethod
@@ -98,7 +99,7 @@ class IndependentMembers(NoiseAssisted):
                 modes = sift_members(batch, self.draw(batch, level, members), sifting)
                 total.add(modes.imfs, modes.residue)
                 tally.add(modes)
-                del modes  # or two steps' worth would be alive at once
+                del modes  # otherwise the members of two steps would be in memory at once
             means.append(Modes(*total.mean(size), *tally.counts))
             done = size
         return means

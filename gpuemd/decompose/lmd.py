@@ -104,7 +104,8 @@ class Lmd(Method):
     max_iterations: int
 
     works_in_place = True
-    fewest_for_device = 64  # a signal is the work of one block, however long it is
+    # On a GPU one block does each signal, so a few signals would leave it idle.
+    fewest_for_device = 64
     result_type = ProductFunctions
 
     def __post_init__(self) -> None:

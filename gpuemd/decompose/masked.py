@@ -24,8 +24,8 @@ from gpuemd.decompose.pieces import are_placed
 from gpuemd.decompose.quadrature import analytic_signal, cycles_per_sample, normalised
 from gpuemd.decompose.tuned import MaskedModes
 
-# Iterated masks, as Fabus et al. (2021) have them: how many there are, by what share they may
-# still change at the end, and the most rounds.
+# The settings of iterated masks (Fabus et al., 2021): the number of masks, the relative change
+# below which they have converged, and the iteration limit.
 _N_ITERATED, _TOLERANCE, _MAX_ROUNDS = 6, 0.1, 15
 
 
@@ -169,7 +169,10 @@ class MaskedEmd(SiftingMethod):
         ]
 
     def _sift(self, batch: Batch, masks: np.ndarray) -> Modes:
-        """`masks` (signal, imf) are in cycles per sample. A signal ends at its first NaN."""
+        """Sift with `masks` (signal, imf) in cycles per sample.
+
+        A signal ends at its first NaN mask.
+        """
         backend, xp = batch.backend, batch.backend.xp
         one_imf = replace(self.sifting(*batch.x.shape[1:]), imf_capacity=1)
         probe, factors = (
@@ -205,7 +208,10 @@ class MaskedEmd(SiftingMethod):
         return Modes(imfs, remainder.copy(), n_imfs, *tally.counts[1:], frequencies=masks)
 
     def _tones(self, batch: Batch, masks: np.ndarray, phases: np.ndarray) -> Array:
-        """(phase, signal, 1, time). Phase zero has a peak at the whole signal's first sample."""
+        """The masks' tones (phase, signal, 1, time).
+
+        Phase zero peaks at the whole signal's start.
+        """
         backend, xp = batch.backend, batch.backend.xp
         firsts = batch.draws["first"] if are_placed(batch.draws) else np.zeros(len(masks))
         if np.ptp(masks) == np.ptp(firsts) == 0:  # one tone serves the whole batch
@@ -216,7 +222,10 @@ class MaskedEmd(SiftingMethod):
         return xp.cos(2 * math.pi * turns).astype(batch.x.dtype)[:, :, None]
 
     def _iterate(self, batch: Batch, masks: np.ndarray) -> Modes:
-        """Each signal stops on its own, with the IMFs and the masks of its last round."""
+        """Iterate the masks.
+
+        Each signal stops on its own, and keeps the results of its last round.
+        """
         active, n_sifts = np.arange(len(masks)), np.zeros(len(masks), np.int64)
         parts, places = [], []
         for n_rounds in range(1, _MAX_ROUNDS + 1):
@@ -241,7 +250,10 @@ class MaskedEmd(SiftingMethod):
 
 
 def _mean_frequencies(imfs: Array, masks: np.ndarray) -> np.ndarray:
-    """Of `imfs` (imf, signal, time), weighted by their power. An empty IMF keeps its mask."""
+    """The mean frequency of `imfs` (imf, signal, time), weighted by power.
+
+    An empty IMF keeps the frequency of its mask.
+    """
     if imfs.shape[-1] < 5:
         return masks
     amplitude, carrier = normalised(imfs.astype(np.float64))

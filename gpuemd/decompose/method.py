@@ -1,4 +1,4 @@
-"""What a method is to the code that runs it."""
+"""The base classes of the methods, which the code that runs them relies on."""
 
 from __future__ import annotations
 
@@ -19,15 +19,16 @@ from gpuemd.decompose.pieces import are_placed
 from gpuemd.decompose.predicting import extend, extension_of
 from gpuemd.decompose.result import Decomposition, ProductFunctions
 
-# Without max_imfs, a signal gets room for more IMFs until it needs none, at most this many times.
+# Without max_imfs, the room for IMFs is enlarged until it is enough, at most this many times.
 _MAX_LOTS = 4
 
 # Mirrored knots lie up to one length past the end, and positions are 32-bit integers.
 MAX_TIMES = 2**29
 
 
-# What decides a signal's noise. `index` is its place in the whole input. The signals of one batch
-# may differ in all three, so that several points of a sweep can be sifted together.
+# The three values that decide a signal's noise. `index` is its place in the whole input. The
+# signals of one batch may differ in all three, so that several points of a sweep can be sifted
+# together.
 DRAW = np.dtype([("index", np.int64), ("seed", np.uint64), ("noise_std", np.float64)])
 
 
@@ -47,7 +48,7 @@ class Batch:
         return replace(self, x=self.x[part], floor=self.floor[part], draws=self.draws[part])
 
     def sift(self, x: Array, floor: np.ndarray, sifting: Sifting) -> Modes:
-        """As `Backend.sift`, but at the rate that `oversample` asks for."""
+        """Like `Backend.sift`, but at the rate that `oversample` asks for."""
         if self.oversample == 1:
             return self.backend.sift(x, floor, sifting)
         # The interpolation rings at a corner, which must not give a monotonic signal IMFs.
@@ -62,7 +63,10 @@ class Batch:
     def spread(
         self, x: Array, factors: np.ndarray, stage: int = 0, needs_turn: bool = False
     ) -> Array:
-        """As `Backend.spread`, of the whole signals. `x` is what the first `stage` IMFs leave."""
+        """Like `Backend.spread`, but of the whole signals.
+
+        `x` is the remainder after `stage` IMFs.
+        """
         if not are_placed(self.draws):
             return self.backend.spread(self.recorded(x), factors, needs_turn)
         spread = factors * np.sqrt(np.mean(self.draws["spread"][:, stage] ** 2, axis=-1))
@@ -105,7 +109,7 @@ class Method(ABC):
 
     # What one signal is: a real or a complex series (time), or an array (channel, time).
     takes: ClassVar[Literal["real", "complex", "channels"]] = "real"
-    # Whether a host backend needs no memory for it beyond the result.
+    # True if a processor backend needs no memory for this method beyond the result.
     works_in_place: ClassVar[bool] = False
     # With fewer signals than this, backend "auto" does not go to a device.
     fewest_for_device: ClassVar[int] = 1
@@ -127,7 +131,7 @@ class Method(ABC):
         return self.result_type is ProductFunctions
 
     def at_rate(self, sfreq: float | None) -> Self:
-        """The method for signals with this sampling rate, which None says is not known."""
+        """The method for signals with this sampling rate. None means that the rate is not known."""
         return self
 
     def directions_for(self, n_channels: int) -> np.ndarray:
@@ -156,7 +160,7 @@ class Method(ABC):
     def batch(
         self, backend: Backend, x: Array, floor: np.ndarray, draws: np.ndarray, capacity: int
     ) -> Batch:
-        """What `decompose` takes, from normalised signals that are not yet on the device."""
+        """Build the input of `decompose` from normalised signals that are not yet on the device."""
         return Batch(backend, backend.asarray(x), floor, draws, capacity)
 
     def channels_per_signal(self, n_channels: int) -> int:
@@ -171,7 +175,7 @@ class Method(ABC):
         return int(self.max_imfs or n_times.bit_length() + 4)
 
     def capacity(self, backend: Backend, n_channels: int, n_times: int, dtype: np.dtype) -> int:
-        """How many signals or members fit into one call, if work takes no more than the result."""
+        """How many signals or members fit into one call, if it needs only the result's memory."""
         imf_capacity = self.imf_capacity(n_times) * (1 + self.has_envelopes)
         return backend.capacity(
             Sifting(np.eye(1, n_channels), FixedSifts(), imf_capacity), n_times, dtype
@@ -184,12 +188,12 @@ class Method(ABC):
 
     @property
     def global_step(self) -> str:
-        """What keeps the method from working on a long signal in pieces. Empty if nothing does."""
+        """The reason why the method cannot work on a long signal in pieces. Empty if it can."""
         return "each of its steps depends on the whole signal"
 
     @property
     def iteration_limit(self) -> str:
-        """What stops a signal that does not converge, for the warning."""
+        """The limit that stops a signal that does not converge, in words for the warning."""
         return f"{MAX_SIFTS} sifts for each IMF; a looser stop rule or FixedSifts avoids that"
 
     @abstractmethod

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# A rhythm must not pull the fit toward itself, so a bin of more than this many times the model is
-# discounted. Noise alone goes past that in one bin of 3,000.
+# A rhythm must not pull the fit toward itself, so a bin with more than this many times the model's
+# power is discounted. Noise alone exceeds that in one bin of 3,000.
 _CEILING = 8.0
 _N_ROUNDS = 6
 
@@ -24,7 +24,7 @@ class Fit(NamedTuple):
 @dataclass(frozen=True)
 class NullModel:
     kind: str  # "white", "1/f" or "ar"
-    order: int  # of "ar"
+    order: int  # the order of the autoregressive model
 
     def fit(self, x: np.ndarray) -> Fit:
         """Whittle's estimate for each series of `x` (..., time), none of which is flat."""
@@ -50,7 +50,7 @@ class NullModel:
         apart, limited = np.abs(lags[1:, None] - lags[1:]), power
         for _ in range(_N_ROUNDS):
             covariance = limited @ cosines
-            covariance[..., 0] *= 1 + 1e-12  # or a pure tone would make the system singular
+            covariance[..., 0] *= 1 + 1e-12  # otherwise a pure tone would make the system singular
             weights = np.linalg.solve(covariance[..., apart], covariance[..., 1:, None])[..., 0]
             level = covariance[..., 0] - np.sum(weights * covariance[..., 1:], axis=-1)
             limited = np.minimum(
@@ -76,7 +76,7 @@ class NullModel:
         return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T
 
     def colour(self, white: np.ndarray, fit: Fit) -> np.ndarray:
-        """`white` (..., channel, 2 x time) cut to half its length, so that its ends do not meet."""
+        """Colour `white` (..., channel, 2 x time), and keep half so that it is not periodic."""
         n_times = white.shape[-1] // 2
         gain = self._gain(fit.shape, np.arange(1, n_times + 1) / (2 * n_times))
         amplitude = np.pad(np.sqrt(fit.level[:, None] * gain), [(0, 0), (1, 0)])
@@ -84,7 +84,10 @@ class NullModel:
 
 
 def _tapered_spectrum(x: np.ndarray) -> np.ndarray:
-    """Without the bins at zero and at the Nyquist frequency. White noise keeps its variance."""
+    """The spectrum without its bins at zero and at the Nyquist frequency.
+
+    The taper is scaled so that white noise keeps its variance.
+    """
     n_times = x.shape[-1]
     from_end = np.minimum(np.arange(n_times), np.arange(n_times)[::-1]) + 0.5
     window = np.sin(np.pi / 2 * np.minimum(from_end / (_FADE * n_times), 1)) ** 2

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpuemd._arrays import Array, move_beside, namespace
 
-# A sinc of this many samples on each side, under this Kaiser window, is right to 2e-5 for
+# A sinc of this many samples on each side, under this Kaiser window, is accurate to 2e-5 for
 # frequencies up to 0.9 of the Nyquist frequency.
 _REACH, _KAISER_BETA = 32, 10.0
 

@@ -23,7 +23,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, x: np.ndarray) -> Moments:
-        """Of `x` (series, time)."""
+        """The statistics of `x` (series, time)."""
         x = x.astype(float, copy=False)
         courses: Any = (x[:, 1:] > x[:, :-1]).any(axis=1), (x[:, 1:] < x[:, :-1]).any(axis=1)
         sizes = np.full(len(x), x.shape[1]), x.mean(axis=1), x.var(axis=1)
@@ -31,7 +31,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def joined(cls, pieces: Sequence[Moments]) -> Moments:
-        """Of successive pieces."""
+        """The statistics of successive pieces, taken together."""
         p = cls(*np.swapaxes(np.array(pieces, float), 0, 1))
         mean, steps = np.average(p.mean, 0, p.n_times), p.first[1:] - p.last[:-1]
         return cls(
@@ -58,12 +58,12 @@ class Whole(NamedTuple):
     """The statistics of all channels of a whole signal. Only CEEMDAN needs the last two."""
 
     signal: Moments
-    remainders: Sequence[Moments] = ()  # what the first IMF leaves, the first two, and so on
+    remainders: Sequence[Moments] = ()  # after the first IMF, after the first two, and so on
     noise: Moments | None = None  # the first IMF of the noise, for each signal and then each member
 
 
 def placed(draws: np.ndarray, whole: Whole, first: int) -> np.ndarray:
-    """`draws`, with more fields, for pieces that start at sample `first` of their signals."""
+    """`draws` with the extra fields of pieces that start at sample `first` of their signals."""
 
     def by_signal(values: np.ndarray) -> np.ndarray:
         return values.reshape(len(draws), -1)

@@ -16,7 +16,8 @@ MOST_FITTED = 4096
 # are fed back in, mirrored about the end. They fade in over this many samples.
 _FADE_IN = 32
 
-# Once the model's error is below this share of the signal's power, more terms would fit rounding.
+# Once the model's error is below this share of the signal's power, more terms would only fit
+# rounding error.
 _NEGLIGIBLE = 1e-10
 
 
@@ -28,7 +29,7 @@ def extension_of(n_times: int) -> int:
 def extend(x: Array) -> Array:
     """`x` (..., time) with its predicted past and future. Each series has a model of its own."""
     n_new = extension_of(x.shape[-1])
-    if library_of(x) == "jax":  # which would compile each of the hundreds of steps
+    if library_of(x) == "jax":  # JAX would compile each of the hundreds of steps
         x = to_numpy(x)
     xp, series = namespace(x), x.reshape(-1, x.shape[-1])
     # The past is the future of the reversed signal.
@@ -76,7 +77,7 @@ def _continued(x: Array, weights: Array, errors: Array) -> Array:
 
 
 def _within_bounds(new: Array, x: Array) -> Array:
-    """Even a stable model can swing far after a spike, or make a ramp oscillate."""
+    """Limit the prediction. Even a stable model can swing far after a spike or along a ramp."""
     xp = namespace(x)
     low, high = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
     room = (high - low) / 2

@@ -244,7 +244,7 @@ class Decomposition:
         matplotlib.figure.Figure
         """
         one = self.pick(channel) if self._known.channel_dim in self._known.dims else self
-        # By name, since the plots are built on this module and load matplotlib.
+        # Imported by name, because the plots depend on this module and load matplotlib.
         return import_module("gpuemd.report").plot_imfs(one[trial] if one._known.dims else one)
 
     def __getitem__(self, key: str | slice | ArrayLike) -> Self:

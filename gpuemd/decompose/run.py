@@ -33,9 +33,10 @@ def decompose(
     draws: np.ndarray | None = None,
     advance: Callable[[int], Any] | None = None,
 ) -> list[Decomposition]:
-    """The method's results for `x`. If that is part of a larger input, `draws` says which.
+    """The method's results for `x`. If `x` is part of a larger input, `draws` says which part.
 
-    With `advance`, the signals go in small lots, and it is called with the size of each.
+    If `advance` is given, the signals are decomposed in small batches, and it is called with the
+    size of each.
     """
     dtype = check_dtype(dtype)
     x = as_array(x)
@@ -61,7 +62,8 @@ def decompose(
                 results = [_nothing(method, signals, dtype)]
             return [_as_result(method, modes, x, batch_shape, chosen.name) for modes in results]
         finally:
-            if chosen is not backend:  # whoever keeps a backend of their own will call again
+            # A caller who passed a backend object will probably use it again.
+            if chosen is not backend:
                 chosen.release()
 
 
@@ -73,7 +75,7 @@ def _decompose_parts(
     draws: np.ndarray,
     advance: Callable[[int], Any] | None,
 ) -> Iterator[list[Modes]]:
-    """Results for successive slices of `signals`, back where the input lives."""
+    """The results for successive slices of `signals`, on the device that holds the input."""
     n_times = signals.shape[2]
     if method.extension(n_times) and not method.is_open_ended:
         method = replace(
@@ -85,7 +87,7 @@ def _decompose_parts(
         with backend.active():
             capacity = method.capacity(backend, signals.shape[1], n_times, dtype)
     start, lot = 0, len(signals)
-    if advance and backend.on_host:  # a GPU would be starved by small lots
+    if advance and backend.on_host:  # small batches would leave a GPU idle
         lot = backend.n_threads * -(-lot // (_STEPS * backend.n_threads))
     while start < len(signals):
         part = slice(start, start + min(capacity, lot))
@@ -129,7 +131,7 @@ def _decompose_part(
 
 def _bring_home(x: Array, array: Array) -> Array:
     array = move_beside(array, x)
-    # JAX lends its buffers read-only.
+    # NumPy's view of a JAX array is read-only.
     return array.copy() if isinstance(array, np.ndarray) and not array.flags.writeable else array
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from gpuemd._arrays import Array, library_of, move_beside, row_variance, to_numpy
 from gpuemd.backends.base import Modes
 
-# Sifting leaves errors of some tens of units in the last place; an offset, of about one.
+# Sifting leaves errors of some tens of units in the last place. An offset leaves about one.
 _SIFTING_ULPS, _OFFSET_ULPS = 256, 4
 
 
@@ -24,7 +24,7 @@ class Scaling:
     floor: np.ndarray  # (signal,), in sifted units
 
     def undo(self, modes: Modes) -> Modes:
-        """Back to the input's units, in place where the arrays allow it."""
+        """Convert back to the input's units, in place where the arrays allow it."""
         residue = modes.residue
         if self.scale is not None:
             scale = move_beside(self.scale.astype(residue.dtype), residue)
@@ -47,7 +47,7 @@ def normalise(
     Pieces of longer signals are scaled as those would be. `whole` is then their placed draws.
     With `keeps_offset`, only a flat channel loses its offset.
     """
-    # In one memory order, since that decides the order of NumPy's sums.
+    # Use one memory order, because that decides the order of NumPy's sums.
     order: dict[str, Any] = {} if library_of(x) == "jax" else {"order": "C"}
     x = x.astype(dtype if x.dtype == np.float32 else np.float64, copy=False, **order)
     if whole is None:
@@ -59,7 +59,8 @@ def normalise(
     low, high = low.astype(float), high.astype(float)
     _check_range(np.maximum(-low, high).max(axis=(1, 2)), dtype)
 
-    # Only an offset that would cost precision goes, so that most channels keep their bits.
+    # An offset is removed only if it would cost precision, so that most channels stay exactly as
+    # they are.
     offset = np.clip(0, low, high)
     offset[high > low if keeps_offset else np.abs(offset) <= high - low] = 0
     extent = np.maximum(high - offset, offset - low)
@@ -75,8 +76,8 @@ def normalise(
             spread = whole["spread"][:, 0, :, None] * (high > low) / scale
         scale = scale * np.where(spread > 0, spread, 1)
     else:
-        # A power of two changes no bit of the result, so it is spent only where squares might
-        # overflow or vanish.
+        # Scaling by a power of two changes no bit of the result, so it is done only where squares
+        # might overflow or underflow.
         scale = _power_of_two(extent.max(axis=1, keepdims=True))
         is_moderate = np.abs(np.log2(scale)) <= np.finfo(dtype).maxexp // 6
         scale = np.broadcast_to(np.where(is_moderate, 1, scale), offset.shape)
@@ -93,7 +94,7 @@ def normalise(
 
 
 def _floor_if_ordinary(low: np.ndarray, high: np.ndarray, dtype: np.dtype) -> float | None:
-    """The floor of a single series that needs no scaling, found without NumPy's cost for each step.
+    """The rounding floor of a single series that needs no scaling, found in a few cheap steps.
 
     The general steps would take longer than sifting the series does.
     """

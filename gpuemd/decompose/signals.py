@@ -16,7 +16,7 @@ _DTYPES = ("float64", "float32")
 
 
 def pair_channels(x: Array) -> Array:
-    """Real channels (..., channel, time) as half as many complex ones, paired in order."""
+    """Pair real channels (..., channel, time) in order, into half as many complex ones."""
     if x.shape[-2] % 2:
         raise ValueError(f"the method pairs channels in order, and there are {x.shape[-2]}")
     with working_on(x):

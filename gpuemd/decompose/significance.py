@@ -166,7 +166,8 @@ def _test(
         found.append(energies(surrogates, first)[:, live])
     (level, shape), energy = map(np.concatenate, zip(*fits, strict=True)), np.concatenate(found)
 
-    # The fourth root makes the energies about Gaussian, and unlike the logarithm it takes zeros.
+    # The fourth root makes the energies about Gaussian, and unlike the logarithm it is defined at
+    # zero.
     sizes = np.swapaxes((energy / level[..., None]) ** 0.25, 0, 1)  # (channel, series, imf)
     apart = np.swapaxes(shape - own.shape, 0, 1)
     design = np.concatenate([np.ones((*apart.shape[:2], 1)), apart], axis=-1)

@@ -40,12 +40,13 @@ def summarise(imfs: np.ndarray, residue: np.ndarray, sfreq: float | None) -> pd.
 
 
 def _of_each_signal(rows: np.ndarray, sfreq: float) -> np.ndarray:
-    """The four numbers (signal, row, number) of `rows` (signal, row, time). NaN for a flat one."""
+    """The summary (signal, imf, column) of `rows` (signal, imf, time). A flat IMF gives NaN."""
     n_times, scale = rows.shape[-1], np.abs(rows).max(axis=(1, 2), keepdims=True, initial=0)
     rows = centred(rows / np.where(scale > 0, scale, 1))
     energy = np.sum(rows * rows, axis=-1)
     window = np.hanning(n_times + 1)[:-1]
-    offset = rows @ window / (window.sum() or 1)  # as the window sees it, or it would count as 0 Hz
+    # The mean under the window, which would otherwise count as power at 0 Hz.
+    offset = rows @ window / (window.sum() or 1)
     power = np.abs(np.fft.rfft((rows - offset[..., None]) * window)) ** 2
     power[..., 1 : (n_times + 1) // 2] *= 2  # these stand for a negative frequency too
     bins = np.arange(power.shape[-1])
@@ -60,7 +61,7 @@ def _of_each_signal(rows: np.ndarray, sfreq: float) -> np.ndarray:
 
 
 def _count_extrema(rows: np.ndarray) -> np.ndarray:
-    """Steps as small as the rounding error of float32 count as flat."""
+    """Count each series' extrema. Steps as small as float32's rounding error count as flat."""
     steps = np.diff(rows)
     signs = np.sign(steps) * (np.abs(steps) > 1e-6)
     latest = np.maximum.accumulate(np.where(signs != 0, np.arange(signs.shape[-1]), 0), axis=-1)

@@ -15,7 +15,7 @@ from gpuemd.decompose.result import Decomposition
 class Tuned(Decomposition):
     _frequencies: NDArray[Any]  # in cycles per sample
 
-    _name: ClassVar[str]  # under which users, xarray and stores have them
+    _name: ClassVar[str]  # the frequencies' public name, which xarray and stores use too
 
     def _tuning(self) -> dict[str, NDArray[Any]]:
         with working_on(self._frequencies):

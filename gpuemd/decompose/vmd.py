@@ -127,13 +127,15 @@ class Vmd(Method):
     center: bool
 
     result_type = VariationalModes
-    fewest_for_device = 64  # a signal is the work of one block, however long it is
+    # On a GPU one block does each signal, so a few signals would leave it idle.
+    fewest_for_device = 64
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_integer("n_modes", self.n_modes, at_least=1, at_most=1024)
         check_number("alpha", self.alpha, above=0, at_most=1e18)
-        check_number("tau", self.tau, at_least=0, at_most=2)  # far beyond that it diverges
+        # With a far larger step, the iteration diverges.
+        check_number("tau", self.tau, at_least=0, at_most=2)
         check_number("tolerance", self.tolerance, at_least=0)
         check_integer("max_iterations", self.max_iterations, at_least=1, at_most=1_000_000)
         check_flag("center", self.center)

@@ -27,10 +27,10 @@ _is_nested = ContextVar("is_nested", default=False)
 class Declared(NamedTuple):
     function: Callable[..., Any]
     axes: str
-    n_axes: int  # of its first argument
+    n_axes: int  # the number of axes of its first argument
 
 
-# The features that studies take as they are, by the name of their kind.
+# The features that studies use unchanged, by the name of their kind.
 DECLARED: dict[str, Declared] = {}
 
 
@@ -112,7 +112,7 @@ def bins_in_bands(frequencies: np.ndarray, bands: Bands, sfreq: float) -> np.nda
 
 
 def bin_centres(sfreq: float, resolution: float, max_frequency: float | None = None) -> np.ndarray:
-    """0, `resolution`, twice that, and so on."""
+    """The centres of the frequency bins: 0, `resolution`, twice that, and so on."""
     check_number("resolution", resolution, at_least=sfreq / 2e6, at_most=sfreq / 2)
     top = sfreq / 2 if max_frequency is None else max_frequency
     check_number("max_frequency", top, at_least=resolution, at_most=sfreq / 2)
@@ -122,7 +122,7 @@ def bin_centres(sfreq: float, resolution: float, max_frequency: float | None = N
 def bin_sums(
     values: Array, frequency: Array, resolution: float, n_bins: int
 ) -> tuple[Array, Array]:
-    """Adds `values` (..., cell) by `frequency` into (..., bin), and the rest into (...)."""
+    """Sum `values` (..., cell) by `frequency` into (..., bin), and those in no bin into (...)."""
     xp, n_rows = namespace(values), math.prod(values.shape[:-1])
     index = xp.rint(frequency / resolution).astype(np.int64)
     index = xp.where((frequency < 0) | (index >= n_bins), n_bins, index)
@@ -136,10 +136,10 @@ def bin_sums(
 
 
 def _exact_terms(values: Array) -> Iterator[Array]:
-    """`values` (..., cell) as two terms, each of which adds up to the same bits in any order.
+    """Split `values` (..., cell) into two terms whose sums do not depend on the order of adding.
 
     A device fills bins in no fixed order. But whole multiples of one power of two add without
-    rounding, as long as their sum stays below 2^53 times it.
+    rounding, as long as their sum stays below 2^53 times that power.
     """
     xp, digits = namespace(values), 52 - values.shape[-1].bit_length()
     _, exponent = xp.frexp(xp.abs(values).max(axis=-1, keepdims=True))

@@ -19,7 +19,10 @@ _VALUES_AT_ONCE = 2**15
 def marginal_sums(
     imfs: np.ndarray, bins_per_cycle: float, n_bins: int, is_energy: bool
 ) -> np.ndarray:
-    """(..., bin + 1): Hilbert energy or amplitude by frequency. The last holds what is outside."""
+    """Hilbert energy or amplitude by frequency (..., bin + 1).
+
+    The last bin holds what is outside.
+    """
     from scipy.fft import irfft, rfft
 
     *batch, _, n_times = imfs.shape
@@ -34,7 +37,7 @@ def marginal_sums(
 
 
 def spectral_shapes(imfs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """As `quality.spectral_shapes`."""
+    """The compiled form of `quality.spectral_shapes`."""
     from scipy.fft import rfft
 
     *batch, n_imfs, _ = imfs.shape
@@ -52,7 +55,7 @@ def spectral_shapes(imfs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
 def products_and_squares(
     x: np.ndarray, imfs: np.ndarray, residue: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For trials (trial, channel, ...), what `Trial` in spectra.hpp says."""
+    """The sums that the struct `Trial` of spectra.hpp describes, for (trial, channel, ...)."""
     products, squares = np.zeros((len(x), imfs.shape[2], imfs.shape[2])), np.zeros((len(x), 2))
     arrays = (np.require(a, float, ["C", "A"]) for a in (x, imfs, residue))
     best_kernels().add_products(*arrays, products, squares)

@@ -28,7 +28,7 @@ class _Series(NamedTuple):
     signal: np.ndarray
     amplitude: np.ndarray
     frequency: np.ndarray
-    turns: np.ndarray  # the most that the phase has reached so far
+    turns: np.ndarray  # the highest value that the phase has reached so far
     numbers: np.ndarray  # the turn at which each whole cycle starts
     is_good: np.ndarray  # for each cycle
 

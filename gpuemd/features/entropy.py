@@ -10,7 +10,8 @@ from gpuemd.features._common import feature
 
 _VALUES_AT_ONCE = 2**22
 
-# In standard deviations. At this radius, 84 % of all pairs of samples of white noise match.
+# The radius is in standard deviations. At this radius, 84 % of all pairs of samples of white noise
+# match.
 _WIDEST_RADIUS = 2.0
 
 
@@ -61,7 +62,7 @@ def multiscale_entropy(imfs: Array, order: int = 2, tolerance: float = 0.15) -> 
     scales = xp.cumsum(centred(imfs)[..., ::-1, :], axis=-2)[..., ::-1, :]
     scales = xp.swapaxes(ratio(scales, xp.std(scales[..., :1, :], axis=-1, keepdims=True)), -2, -3)
 
-    # All pairs of stretches, a few distances apart at a time.
+    # Compare all pairs of stretches, taking a few of the distances between them at a time.
     n, n_matches, n_longer = n_times - order, 0, 0
     step = max(1, _VALUES_AT_ONCE // max(1, scales.size))
     for first in range(1, n, step):

@@ -129,7 +129,7 @@ def _join_imfs(a: Array, axis: int) -> Array:
 
 
 def over_time(values: Array, frequency: Array, centres: np.ndarray) -> HilbertSpectrum:
-    """Cells (..., imf, time) as (..., frequency, time)."""
+    """Sum the cells (..., imf, time) into a map (..., frequency, time)."""
     xp = namespace(values)
     n_bytes = 8 * math.prod(values.shape[:-2]) * values.shape[-1] * len(centres)
     check_fits_memory("The spectrum", n_bytes, "Use a coarser resolution, or an average.", values)

@@ -168,7 +168,7 @@ def _mean_density(x: Array, centres: np.ndarray, width: float) -> Array:
     """The mean of the Bartlett periodogram over bins, which are given in cycles per sample.
 
     It is an exact integral, found from the autocorrelation. A sum over the Fourier frequencies
-    would give some bins more of them than others, and so a comb.
+    would give some bins more terms than others, and the spectrum would look like a comb.
     """
     xp, n = namespace(x), x.shape[-1]
     tapered, lags = centred(x) * move_beside(np.bartlett(n + 1)[:n], x), np.arange(n)[:, None]

@@ -200,7 +200,7 @@ def synchrony_matrix(
 
 
 def _gated(imfs: Array, sfreq: float, gate: float) -> Instantaneous:
-    """With the amplitude set to zero where it is below the gate."""
+    """Set the amplitude to zero wherever it is below the gate."""
     check_number("gate", gate, at_least=0)
     xp, found = namespace(imfs), instantaneous(imfs, sfreq)
     power = xp.var(imfs.sum(axis=-2), axis=-1)[..., None, None]
@@ -223,9 +223,10 @@ def _coherence(a: Instantaneous, b: Instantaneous, window: int) -> Array:
     xp, n = namespace(a.phase), a.phase.shape[-1]
     check_integer("window", window, at_least=3, at_most=n)
     n_bins = round(math.exp(0.626 + 0.4 * math.log(window - 1)))
-    # A bin is centred on zero, so that signals in phase do not straddle two.
+    # One bin is centred on zero, so that signals in phase do not fall into two bins.
     bins = xp.rint((a.phase - b.phase) * (n_bins / (2 * math.pi))) % n_bins
-    start = xp.clip(xp.arange(n) - window // 2, 0, n - window)  # at the ends it stays inside
+    # Near the ends, the window stays inside the signal.
+    start = xp.clip(xp.arange(n) - window // 2, 0, n - window)
     entropy = 0.0
     for i in range(n_bins):  # running counts, so the window's length costs nothing
         counts = xp.pad(xp.cumsum(bins == i, axis=-1), [(0, 0)] * (bins.ndim - 1) + [(1, 0)])

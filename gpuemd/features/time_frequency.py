@@ -116,7 +116,8 @@ def spectral_bandpass(
 
 
 def wavelet_library() -> Any:
-    # On import it would set up the root logger, unless that has a handler, and Dask would chatter.
+    # On import, ssqueezepy sets up the root logger unless that has a handler. Dask's logs would
+    # then fill the terminal.
     logging.getLogger().addHandler(stand_in := logging.NullHandler())
     try:
         import ssqueezepy

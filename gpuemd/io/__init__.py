@@ -1,1 +1,1 @@
-"""Recordings in, trials out; the Zarr store."""
+"""Reading recordings, cutting them into trials, and writing IMFs to files."""

@@ -1,4 +1,4 @@
-"""In words: what was taken from a file, and what was left out."""
+"""Describes what was taken from a file, and what was left out."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from gpuemd.io.source import Source
 
 
 def left_out(recording: Source, limit: int = 6) -> str:
-    """The columns that were left out, those with one reason together."""
+    """The columns that were left out, grouped by the reason."""
     by_reason = defaultdict(list)
     for name, reason in recording.ignored.items():
         by_reason[reason].append(name)
@@ -17,7 +17,7 @@ def left_out(recording: Source, limit: int = 6) -> str:
 
 
 def in_one_line(recording: Source) -> str:
-    """It has no counts, so that files of one kind give the same line."""
+    """A description in one line. It has no counts, so files of one kind give the same line."""
     taken = (
         f"took {counted(len(recording.channels), 'channel')} ({list_some(recording.channels)}) at "
         f"{recording.sfreq:g} Hz"

@@ -19,7 +19,10 @@ SPLICES = ("EDGE boundary", "boundary")
 
 
 def details_of_raw(raw: Any, edf_headers: dict[str, dict[str, str]]) -> dict[str, Any]:
-    """For `Source._details`. `edf_headers` has the text fields of each channel of an EDF file."""
+    """The value of `Source._details`.
+
+    `edf_headers` has the text fields of an EDF file's channels.
+    """
     info, notes = raw.info, raw.annotations
     starts = (notes.onset - raw.first_time) * info["sfreq"]
     ends = np.array([starts, starts + notes.duration * info["sfreq"]]).tolist()

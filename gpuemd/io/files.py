@@ -18,14 +18,15 @@ from gpuemd._checks import UserError, check_local_path
 
 def flush(path: str | Path) -> None:
     """Wait until a file, or the list of names in a folder, is on the disk."""
-    is_windows = os.name == "nt"  # which flushes only what is open for writing, and no folder
+    # Windows flushes only files that are open for writing, and no folder.
+    is_windows = os.name == "nt"
     if is_windows and Path(path).is_dir():
         return
     descriptor = os.open(path, os.O_RDWR if is_windows else os.O_RDONLY)
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot flush
             raise
     finally:
         os.close(descriptor)
@@ -39,7 +40,7 @@ def write_ahead(path: Path, content: bytes | memoryview) -> int:
     with path.open("wb") as file:
         if (size := file.write(content)) >= 2**20 and hasattr(os, "posix_fadvise"):
             file.flush()
-            with suppress(OSError):  # it is only advice
+            with suppress(OSError):  # the advice is optional
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
     return size
 
@@ -65,7 +66,7 @@ def read_if_there(path: str | Path) -> bytes | None:
 
 
 def link_or_copy(source: str, target: str) -> bool:
-    """Returns whether the file system could make a hard link."""
+    """Make a hard link, or else a copy. Returns whether the link could be made."""
     try:
         os.link(source, target)
     except OSError:
@@ -75,7 +76,7 @@ def link_or_copy(source: str, target: str) -> bool:
 
 
 def _lock(file: IO[bytes], only_test: bool) -> None:
-    """Raises BlockingIOError if another open file holds the lock."""
+    """Take the lock. Raises BlockingIOError if another open file holds it."""
     if sys.platform == "win32":
         import msvcrt
 
@@ -95,8 +96,11 @@ def _lock(file: IO[bytes], only_test: bool) -> None:
 
 
 def try_lock(file: IO[bytes]) -> bool:
-    """Until the file is closed. Some cluster file systems have no locks; there it is granted."""
-    for _ in range(10):  # `is_locked` holds it for an instant
+    """Try to hold the lock until the file is closed.
+
+    On a file system without locks, it succeeds.
+    """
+    for _ in range(10):  # retry, because `is_locked` holds the lock for an instant
         try:
             _lock(file, only_test=False)
         except BlockingIOError:

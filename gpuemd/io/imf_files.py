@@ -64,7 +64,7 @@ def write_fif(node: xr.Dataset, recording: dict[str, Any] | None, out: Path) -> 
 
 
 def _info(node: xr.Dataset, recording: dict[str, Any] | None) -> Any:
-    """Every IMF has the type, the place and the bad mark of the channel that it comes from."""
+    """Give every IMF the type, the position and the bad mark of the channel that it comes from."""
     channels = list(node["channel"].to_numpy())
     parts = [*(f"IMF{number}" for number in node["imf"].to_numpy()), "residue"]
     names = [f"{channel} {part}" for channel in channels for part in parts]
@@ -78,7 +78,10 @@ def _info(node: xr.Dataset, recording: dict[str, Any] | None) -> Any:
 
 
 def _starts_from_onsets(node: xr.Dataset) -> np.ndarray:
-    """Each trial's first sample, if the files' lengths are not known: each ends with its trials."""
+    """Each trial's first sample, if the files' lengths are not known.
+
+    Each file is then taken to end with its last trial.
+    """
     starts = np.rint(node["onset"].to_numpy() * node.sfreq).astype(int)
     files, offset = node["file"].to_numpy(), 0
     for file in dict.fromkeys(files):

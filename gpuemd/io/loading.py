@@ -12,7 +12,8 @@ from gpuemd.io.cuts import Cut, TrialSpec, rate_ratio, stretch_around, with_cont
 from gpuemd.io.source import Source
 from gpuemd.io.trial_set import Trials
 
-# Filters see this much of the recording on either side of a trial, so its ends are not theirs.
+# Filters see this much of the recording on either side of a trial, so that their edge effects fall
+# outside it.
 _MARGIN_SECONDS = 2.0
 # The notch filter rings for this long before it is down to rounding error.
 _SEAMLESS_SECONDS = 6.0
@@ -52,7 +53,8 @@ def load_cut(recording: Source, cut: Cut, spec: TrialSpec) -> np.ndarray:
         return _finite_samples(recording, cut.start, cut.start + cut.n_times)
     from scipy.signal import resample_poly
 
-    # The margin before is whole periods of both rates, so that the trial starts on a sample.
+    # The leading margin is a whole number of periods of both rates, so that the trial starts on a
+    # sample.
     first, end = stretch_around(recording, cut.start)
     margin = round(_MARGIN_SECONDS * recording.sfreq)
     before = min(margin, cut.start - first) // ratio.denominator * ratio.denominator
@@ -60,7 +62,8 @@ def load_cut(recording: Source, cut: Cut, spec: TrialSpec) -> np.ndarray:
     x = _notched(recording, cut.start - before, stop, spec)
     # An offset would come out rippled, as the filter's phases differ slightly in gain.
     offset = x.mean(axis=-1, keepdims=True)
-    x = np.pad(x - offset, [(0, 0), (0, 2)], mode="edge")  # against rounding of the length
+    # Padded, in case the resampled length is rounded down.
+    x = np.pad(x - offset, [(0, 0), (0, 2)], mode="edge")
     x = resample_poly(x, ratio.numerator, ratio.denominator, axis=-1, padtype="edge") + offset
     return x[:, int(before * ratio) :][:, : cut.n_times]
 
@@ -68,7 +71,7 @@ def load_cut(recording: Source, cut: Cut, spec: TrialSpec) -> np.ndarray:
 def load_piece(
     recording: Source, stretch: Cut, start: int, stop: int, spec: TrialSpec
 ) -> np.ndarray:
-    """These samples of an unbroken `stretch`, the same wherever the pieces begin and end."""
+    """Read part of an unbroken `stretch`. The values do not depend on where pieces are cut."""
     ratio = rate_ratio(recording.sfreq, spec)
     if ratio == 1 and not spec.notch:
         return _finite_samples(recording, stretch.start + start, stretch.start + stop)

@@ -37,7 +37,7 @@ _READERS: dict[str, _Reader] = {
     ".hea": other_files.read_wfdb,
     ".xdf": xdf.read_xdf,
 }
-# The endings of the files that stand for a recording in MNE's formats. It reads more than these.
+# The endings of the main files of MNE's formats. MNE can read more endings than these.
 _OF_MNE = (".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".fif.gz", ".cnt", ".raw", ".mff")
 
 _FORMATS = (
@@ -105,7 +105,7 @@ def read(path: str | os.PathLike[str], sfreq: float | None = None, **options: An
 
 
 def read_quietly(path: Path, options: Mapping[str, Any]) -> Recording:
-    """As `read`, but it leaves the warnings in the recording."""
+    """Like `read`, but the warnings are kept in the recording and not raised."""
     given = dict(options)
     if given.get("events_file"):
         given["events_file"] = os.fspath(given["events_file"])
@@ -132,7 +132,10 @@ def read_with(path: Path, options: ReadOptions) -> Recording:
 
 
 def recording_ending(path: Path) -> str:
-    """The ending by which `path` is a recording. It is empty for companions and for other files."""
+    """The ending that marks `path` as a recording.
+
+    It is empty for companion files and all others.
+    """
     name = path.name.lower()
     if other_files.is_wfdb(path) and path.suffix != ".hea":
         return ""
@@ -157,7 +160,7 @@ def _reader_of(path: Path) -> _Reader:
 
 
 def _is_plain_text(path: Path) -> bool:
-    """Curry, BCI2000 and EyeLink use these endings too, and MNE reads those."""
+    """Whether it is plain text. Curry, BCI2000 and EyeLink use the same endings, and go to MNE."""
     with path.open("rb") as file:
         start = file.read(4096)
     is_curry = any(path.with_suffix(ending).exists() for ending in (".dap", ".rs3"))

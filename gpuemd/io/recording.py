@@ -109,7 +109,7 @@ class Recording(Source):
         return sample - (0, *self.breaks)[i] + self._origins[i] if self._origins else sample
 
     def rereference(self, channels: Sequence[str] | None = None) -> Recording:
-        """With the mean of `channels`, by default of all, subtracted from every channel."""
+        """A copy with the mean of `channels`, by default of all, subtracted from every channel."""
         rows = find_channels(channels or self.channels, self.channels, self.files[0])
 
         return replace(self, _load=partial(_rereferenced, self._load, rows))
@@ -195,7 +195,7 @@ def _from_memory(
 
 
 def distinct(names: list[str]) -> list[str]:
-    """A name that comes several times is numbered from 0, as MNE does it."""
+    """Make names distinct. A repeated name is numbered from 0, as MNE does it."""
     return [
         f"{name}-{names[:i].count(name)}" if names.count(name) > 1 else name
         for i, name in enumerate(names)

@@ -30,7 +30,7 @@ class Cleaned(NamedTuple):
 
     @property
     def annotations(self) -> list[Span]:
-        """In samples at `sfreq`, which differs from the file's own if it was resampled."""
+        """The annotations in samples at `sfreq`, which after resampling is not the file's rate."""
         ratio = self.sfreq / self.details.get("sfreq", self.sfreq)
         return [(a * ratio, b * ratio, text) for a, b, text in self.details.get("annotations", ())]
 
@@ -46,7 +46,7 @@ class Cleaned(NamedTuple):
 
 
 def write_raw_fif(cleaned: Cleaned, out: Path) -> list[str]:
-    """MNE goes on in further files beside `out` if it would pass 2 GB. Returns notes."""
+    """Write a FIF file, and return notes. Past 2 GB, MNE continues in more files beside `out`."""
     import mne
 
     info = make_info(cleaned.channels, cleaned.sfreq, cleaned.sensors)
@@ -63,7 +63,7 @@ def write_raw_fif(cleaned: Cleaned, out: Path) -> list[str]:
 
 
 def write_edf(cleaned: Cleaned, out: Path) -> list[str]:
-    """Returns notes on what the format could not hold."""
+    """Write an EDF file, and return notes on what the format could not hold."""
     import edfio
 
     n_channels, n_times = cleaned.data.shape
@@ -104,12 +104,15 @@ def write_edf(cleaned: Cleaned, out: Path) -> list[str]:
 
 
 def _seconds_of(n_samples: int, sfreq: float) -> float:
-    """As the eight characters of the header hold it."""
+    """The duration, rounded to fit the eight characters of the header."""
     return float(f"{n_samples / sfreq:.7f}"[:8])
 
 
 def _samples_per_record(sfreq: float, n_times: int) -> int:
-    """About a second's worth, which states the rate exactly and, if it can, leaves none over."""
+    """The samples in one EDF record.
+
+    A record lasts about a second, states the rate exactly, and if possible leaves no samples over.
+    """
     counts = range(1, max(round(60 * sfreq), 60) + 1)
     errors = {n: abs(_seconds_of(n, sfreq) * sfreq / n - 1) for n in counts}
     least = min(errors.values())

@@ -16,7 +16,7 @@ _CODES = ("kind", "coil_type", "unit", "coord_frame")
 
 
 def describe_sensors(info: Any, rows: Sequence[int]) -> dict[str, Any]:
-    """The description of these rows of an MNE `Info`."""
+    """Describe the channels of an MNE `Info` that have these indices."""
     channels = [
         {key: int(channel[key]) for key in _CODES}
         | {"loc": [None if np.isnan(value) else value for value in channel["loc"].tolist()]}
@@ -46,7 +46,8 @@ def make_info(names: list[str], sfreq: float, sensors: dict[str, Any]) -> Any:
         channel.update(record, loc=np.array(record["loc"], float))
     to_head = sensors["device_to_head"] and mne.Transform("meg", "head", sensors["device_to_head"])
     points = [point | {"r": np.array(point["r"])} for point in sensors["points"]]
-    # Points can be given only to a new Info; set_montage would refuse MEG channels' places.
+    # Digitised points can be given only to a new Info, and set_montage would refuse the positions
+    # of MEG channels.
     return mne.Info({**info, "dig": points or None, "dev_head_t": to_head})
 
 

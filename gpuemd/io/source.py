@@ -11,7 +11,8 @@ import numpy as np
 
 from gpuemd._channels import Channels
 
-# Reads some rows from one sample up to another. It is no closure, so that it can be pickled.
+# Reads some channels from one sample up to another. It must not be a closure, which could not be
+# pickled.
 Load = Callable[[Sequence[int], int, int], np.ndarray]
 
 
@@ -55,7 +56,7 @@ class Source:
     notes: tuple[str, ...] = ()
     _doubts: tuple[str, ...] = ()  # what may have been misread, which the user is warned of
     _durations: dict[Event, float] = field(default_factory=dict)  # in samples
-    # Not zero if gpuemd 0.1.0 read other samples from the file, so that no store reuses those.
+    # Not zero if gpuemd 0.1.0 misread this file, so that no store reuses the wrong samples.
     _revision: int = 0
     _sensors: dict[str, Any] = field(default_factory=dict)  # see gpuemd.io.sensors
     _details: dict[str, Any] = field(default_factory=dict)  # see gpuemd.io.details

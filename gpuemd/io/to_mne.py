@@ -33,7 +33,8 @@ def raw_of(
     raw = mne.io.RawArray(data, info, first, copy=None, verbose="error")
     starts, stops = np.reshape([span[:2] for span in spans], (-1, 2)).T / info["sfreq"]
     notes = mne.Annotations(starts, stops - starts, [span[2] for span in spans])
-    return raw.set_annotations(notes, emit_warning=False)  # of rounding past the last sample
+    # MNE would warn of a span that is rounded past the last sample.
+    return raw.set_annotations(notes, emit_warning=False)
 
 
 def trials_as_epochs(data: np.ndarray, info: Any, labels: Any, start: float, samples: Any) -> Any:

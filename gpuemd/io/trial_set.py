@@ -34,7 +34,7 @@ class Trials(_TrialArrays):
         The names of the channels.
     """
 
-    # These are no fields of the tuple, which unpacks into the four values above.
+    # These are not fields of the tuple, so that it still unpacks into the four values above.
     _about: tuple[Channels, dict[str, Any], list[int]] | None = None
     # The trials with their context, and how many samples of it come before each.
     _context: tuple[np.ndarray, list[int]] | None = None

@@ -1,4 +1,4 @@
-"""Cutting a recording into trials. Headers alone say where, unless trials are to be rejected."""
+"""Cutting a recording into trials. This needs only the headers, unless `reject` is set."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from gpuemd.io.source import Source
 class Cuts(NamedTuple):
     cuts: list[Cut]
     left_out: list[str]  # why, for each event that gave no trial
-    n_rejected: int  # by amplitude
+    n_rejected: int  # the trials that were rejected for their amplitude
     about_bad_spans: str = ""  # what was done about annotations that mark data as bad
     n_bad: int = 0  # the trials that were dropped for those
 
@@ -141,7 +141,7 @@ def _outside_bad_spans(
     recording: Source, cuts: list[Cut], spec: TrialSpec
 ) -> tuple[list[Cut], str]:
     """The cuts to keep, and a sentence about the others."""
-    # Someone who cuts trials around BAD_blink wants the blinks.
+    # Someone who cuts trials around the event BAD_blink wants the blinks, so those are kept.
     spans = [span[:2] for span in recording.bad_spans if span.label not in (spec.events or ())]
     if not spans or not spec.reject_by_annotation:
         return cuts, ""

@@ -1,4 +1,4 @@
-"""Takes what a plot is given to the host."""
+"""Copies the input of a plot from a device to the host."""
 
 from __future__ import annotations
 

@@ -34,7 +34,7 @@ def trial_counts(contents: Contents) -> Iterator[TextTable]:
 
 
 def confusion_matrices(contents: Contents) -> Iterator[TextTable]:
-    """One for each pipeline that is not swept, with the counts of all subjects and splits."""
+    """A matrix for each pipeline that is not swept, summed over all subjects and splits."""
     for where, table in by_dataset(confusion_table(contents)):
         unswept = table[~table["pipeline"].isin(list(sweeps_of(contents)))]
         for name, cells in unswept.groupby("pipeline", sort=False):
@@ -67,7 +67,7 @@ def imf_table(title: str, imfs: np.ndarray, residue: np.ndarray, sfreq: float) -
 
 
 def unit_of(contents: Contents, entry: Entry, channel: str) -> str:
-    """Empty if the file does not state it."""
+    """The unit of the samples, or an empty string if the file does not state it."""
     about = (
         (contents.store.read_note("recordings") or {}).get(entry.dataset, {}).get(entry.subject, {})
     )

@@ -18,7 +18,7 @@ styled = matplotlib.rc_context(
 
 class _ShownFigure(Figure):
     def _repr_png_(self) -> bytes:
-        """A notebook shows a plain Figure only once pyplot has been used."""
+        """Show the figure in a notebook, which by itself does so only after pyplot is used."""
         self.savefig(image := io.BytesIO(), format="png")
         return image.getvalue()
 
@@ -28,7 +28,7 @@ def new_figure(width: float, height: float) -> Figure:
 
 
 def new_axes(height: float = 4, ax: Any = None) -> tuple[Figure, Any]:
-    """`ax` and its figure, or else new ones."""
+    """Return `ax` and its figure, or make new ones if `ax` is None."""
     if ax is None:
         figure = new_figure(8, height)
         return figure, figure.subplots()

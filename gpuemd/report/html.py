@@ -42,7 +42,7 @@ def write_report(contents: Contents, out: Path) -> None:
         list(_examples(contents)),
         (contents.store.read_note("plan") or {}).get("file") or {},
     )
-    done = progress(contents)  # which checks every unit, so that the next line is complete
+    done = progress(contents)  # this checks every unit, so that the next line is complete
     page = template.render(
         name=file.get("name") or contents.store.root.name,
         written=file.get("text"),
@@ -78,7 +78,8 @@ def _without_unset(value: object) -> object:
 
 def _embedded(figure: Figure) -> str:
     image = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # of letters that the font lacks
+    # Matplotlib warns about letters that the font lacks.
+    with warnings.catch_warnings(action="ignore"):
         figure.savefig(image, format="png", dpi=110)
     return base64.b64encode(image.getvalue()).decode()
 

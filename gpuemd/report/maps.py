@@ -25,7 +25,7 @@ _SMOOTH = (0.1, 1.0)  # in seconds and in Hz
 
 
 def _fading_to_white(name: str) -> ListedColormap:
-    """So that empty cells look like the paper."""
+    """A colour map that fades to white, so that empty cells look like the paper."""
     share = np.linspace(0, 1, 256)
     colours, weight = colormaps[name](share), np.minimum(6 * share, 1)[:, None]
     return ListedColormap(weight * colours + 1 - weight)
@@ -35,7 +35,7 @@ _FADING = _fading_to_white("magma_r")
 
 
 def _smoothed(values: np.ndarray, frequencies: Any, times: Any, smooth: Smoothing) -> np.ndarray:
-    """Cells that hold no number stay empty, and do not count for their neighbours."""
+    """Smooth a map. Cells that hold NaN stay empty, and do not affect their neighbours."""
     if not smooth:
         return values
     if np.shape(smooth) != (2,) or not all(0 <= width < np.inf for width in smooth):
@@ -43,7 +43,7 @@ def _smoothed(values: np.ndarray, frequencies: Any, times: Any, smooth: Smoothin
     from scipy.ndimage import gaussian_filter1d
 
     seconds, hertz = smooth
-    # A matrix serves the frequencies, since those of wavelets are not evenly spaced.
+    # Frequencies are smoothed by a matrix, because those of wavelets are not evenly spaced.
     apart = np.subtract.outer(frequencies, frequencies)
     across = np.exp(-0.5 * (apart / hertz) ** 2) if hertz else np.eye(len(apart))
     n_samples = seconds * (len(times) - 1) / (np.ptp(np.asarray(times)) or 1)
@@ -211,7 +211,7 @@ def plot_erd(
     """
     change = _smoothed(on_host(change, "frequency, time"), np.asarray(frequencies), times, smooth)
     limit = np.quantile(np.abs(np.nan_to_num(change)), 0.98) or 1
-    # Power cannot fall by more than all of it.
+    # Power cannot fall by more than 100 %.
     norm = TwoSlopeNorm(0, -min(limit, 100) if unit == "%" else -limit, limit)
     label = f"ERD / ERS ({unit})"
     return _map(change, frequencies, times, label, log_frequency, ax, cmap="RdBu_r", norm=norm)

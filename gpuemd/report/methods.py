@@ -32,7 +32,7 @@ _OF_SELECTION = {"fixed": ("imfs",), "band_power": ("kind", "band", "share")}
 
 
 def describe_methods(study: Table, versions: Mapping[str, str]) -> str:
-    """It states what was set, and leaves the reasons to the author."""
+    """The paragraph states what was set, and leaves the reasons to the author."""
     if not study.get("pipelines"):
         return ""
     named = {"": study["data"]} if "files" in study["data"] else study["data"]

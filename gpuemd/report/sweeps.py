@@ -27,13 +27,13 @@ def points_table(
 
 class BestPoint(NamedTuple):
     point: dict[str, Any]
-    accuracy: float  # of the subjects that chose it, so too high
+    accuracy: float  # scored on the subjects that chose the point, so it is too high
     held_out: float  # NaN for one subject
     n_subjects: int
 
 
 def best_point(scores: pd.DataFrame, swept: list[str], value: str = "accuracy") -> BestPoint | None:
-    """Among the subjects that have been scored at every point, if there are any.
+    """The best point, among the subjects that have been scored at every point, if there are any.
 
     For the held-out estimate, each subject is scored at the point that is best for the others.
     """

@@ -1,4 +1,4 @@
-"""Brings a store into the shape of a plan. Nothing is moved or removed that gpuemd did not write.
+"""Rearranges a store to match a plan. Nothing is moved or removed that gpuemd did not write.
 
 Results that the plan does not name are set aside, and not deleted, so that a study that is changed
 back finds them again.
@@ -31,7 +31,7 @@ class Source(NamedTuple):
 
 
 def misplaced(stock: Stock, units: Mapping[str, Unit]) -> list[str]:
-    """The paths of the intact units that are in view where `units` does not have them."""
+    """The paths at which intact units are visible, though `units` does not place them there."""
     return [
         path
         for path, cache_key in stock.intact.items()
@@ -41,7 +41,7 @@ def misplaced(stock: Stock, units: Mapping[str, Unit]) -> list[str]:
 
 
 def disown_edited(store: Store, stock: Stock, paths: Collection[str]) -> None:
-    """Count those of `paths` as the user's to which the user has added files."""
+    """Treat a unit in `paths` as the user's own if the user has added files to it."""
     for path in paths:
         if (unit := open_unit(store, path)) and (added := unit.additions()):
             del stock.intact[path]
@@ -51,7 +51,7 @@ def disown_edited(store: Store, stock: Stock, paths: Collection[str]) -> None:
 def arrange(
     store: Store, stock: Stock, units: Mapping[str, Unit], sources: Mapping[str, Source]
 ) -> None:
-    """Show each of `units` that is in stock, or that has a source, at its paths, and no other."""
+    """Put each of `units` at its paths if it is stored or has a source, and hide all others."""
     for path in stock.damaged:
         _move(store, path, f"bookkeeping/damaged/{path_name(path)}-{uuid.uuid4().hex[:8]}")
     places: dict[str, list[str]] = defaultdict(list)

@@ -1,7 +1,7 @@
-"""One array as the files of Zarr v3, and back.
+"""Converts one array to the files of Zarr v3, and back.
 
-A unit is some ten arrays, most of them tiny, and Zarr's own writer and reader spend milliseconds
-on each. So the files are made and read here, and a test holds them to Zarr's.
+A unit has about ten arrays, most of them tiny, and Zarr's own writer and reader spend milliseconds
+on each. So the files are made and read here, and a test compares them with Zarr's.
 """
 
 from __future__ import annotations
@@ -116,7 +116,7 @@ def _named(name: str, **configuration: Any) -> dict[str, Any]:
 
 
 def _whole_chunk(values: np.ndarray, index: Index, chunks: Index) -> np.ndarray:
-    """Flat, and filled up where it reaches past the array's edge."""
+    """One chunk as a flat array, padded where it reaches past the array's edge."""
     where: list[Any] = [slice(i * n, (i + 1) * n) for i, n in zip(index, chunks, strict=True)]
     part = values[*where, ...]
     if part.shape == chunks:
@@ -127,7 +127,7 @@ def _whole_chunk(values: np.ndarray, index: Index, chunks: Index) -> np.ndarray:
 
 
 def _chunks(array: np.ndarray) -> Index:
-    """Whole trailing axes, and an even share of the leading ones that makes a few megabytes."""
+    """The chunk shape: whole trailing axes, with the leading ones cut evenly to a few megabytes."""
     room, chunks = CHUNK_BYTES // array.itemsize, []
     for length in reversed(array.shape):
         chunks.append(max(1, -(-length // max(1, -(-length // room)))))

@@ -36,7 +36,7 @@ class File(NamedTuple):
     cache_key: str
     name: str
     size: int
-    checksum: str | None  # format 1 has none
+    checksum: str | None  # None in format 1, which has no checksums
 
     def read(self) -> bytearray:
         content = bytearray(self.size)
@@ -56,7 +56,11 @@ class File(NamedTuple):
 
 
 def _why_unreadable(error: OSError) -> str:
-    """A lack of rights or of open files says nothing about the store, so it is passed on."""
+    """Say why a file cannot be read.
+
+    A lack of rights or of file handles is not damage to the store, so those errors are raised
+    again.
+    """
     if isinstance(error, FileNotFoundError | NotADirectoryError | IsADirectoryError):
         return "is missing"
     if error.errno == errno.EIO:
@@ -71,7 +75,7 @@ class StoredUnit:
     root: str
     path: str
     attributes: dict[str, Any]
-    manifest: dict[str, Any] | None  # format 1 has none
+    manifest: dict[str, Any] | None  # None in format 1
 
     @property
     def cache_key(self) -> str:
@@ -124,7 +128,10 @@ class StoredUnit:
 
 
 def open_unit(store: Store, path: str) -> StoredUnit | None:
-    """None if nothing is at `path`. It raises DamagedError or ForeignError if that is no unit."""
+    """The unit at `path`, or None if nothing is there.
+
+    Raises DamagedError or ForeignError if something other than an intact unit is there.
+    """
     root = str(store.root)
     text = read_if_there(f"{root}/{path}/zarr.json")
     if text is None:

@@ -29,7 +29,7 @@ class DamagedError(UserError):
 
 
 def seal(document: dict[str, Any]) -> bytes:
-    """JSON text in which the last "checksum", given as an empty string, is that of all the rest."""
+    """JSON text with its own checksum, which replaces the empty value of the last "checksum"."""
     head, key, tail = json.dumps(document).encode().rpartition(_KEY)
     return head + key + checksum(head + tail).encode() + tail
 

@@ -55,7 +55,10 @@ class _Block(NamedTuple):
         return self.arrays["imfs"].layout.shape[2]
 
     def summed(self, choice: Choice) -> np.ndarray:
-        """(channel, time). An IMF that this unit lacks is zero."""
+        """The sum (channel, time) of the chosen IMFs.
+
+        An IMF that this unit lacks counts as zero.
+        """
         residue, trial = self.arrays["residue"], slice(self.trial, self.trial + 1)
         channels, times = (slice(0, n) for n in residue.layout.shape[1:])
         total = np.zeros(residue.layout.shape[1:])
@@ -161,9 +164,9 @@ def _paths(files: list[_File], out: Path) -> list[Path]:
 
 
 def _summed(blocks: list[_Block], choice: Choice, scratch: Path) -> np.ndarray:
-    """The whole recording in a file, so that only one block is in memory at a time."""
+    """Sum the whole recording into a file, so that only one block is in memory at a time."""
     shape = blocks[0].arrays["residue"].layout.shape[1], sum(block.n_times for block in blocks)
-    with scratch.open("wb") as file:  # not through the map, where a full disk would be a crash
+    with scratch.open("wb") as file:  # a memory map would crash on a full disk
         start = 0
         for block in blocks:
             for row, series in enumerate(block.summed(choice)):

@@ -1,4 +1,4 @@
-"""What a store should hold, by its last run's plan, and how much of that it does."""
+"""What the last run planned to put into a store, and how much of that is there."""
 
 from __future__ import annotations
 
@@ -14,7 +14,8 @@ from gpuemd.store.checksums import DamagedError
 from gpuemd.store.folder import Store
 from gpuemd.store.names import Entry, Kind
 
-# Raised when a release corrects results, so that readers can tell which stores predate that.
+# This number goes up when a release corrects results, so that readers can tell which stores are
+# older.
 RESULTS_REVISION = 2
 
 
@@ -85,7 +86,7 @@ class Contents:
         return replace(self, entries=entries, failures=[] if wanted else self.failures)
 
     def open(self, entry: Entry, checks_arrays: bool = True) -> StoredUnit | None:
-        """None unless the entry's unit is there, current, and intact by the quick check."""
+        """The entry's unit, or None unless it is there, current, and intact by the quick check."""
         try:
             unit = open_unit(self.store, entry.path)
             unit = unit if unit and unit.cache_key == entry.cache_key else None
@@ -106,7 +107,7 @@ class Contents:
     ) -> Iterator[tuple[Entry, dict[str, Any]]]:
         """The entries for which `open` gives a unit, each with that unit's attributes.
 
-        The attributes have a checksum of their own, so whoever reads no array need check none.
+        The attributes have a checksum of their own, so the arrays need not be checked here.
         """
         known = self._checked if checks_arrays else self._attributes
         for entry in self.entries:

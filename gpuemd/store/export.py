@@ -26,12 +26,12 @@ TABLES = {
     "features": features_table,
 }
 
-# A name with no ending, such as /dev/stdout, promises no format.
+# A name with no ending, such as /dev/stdout, implies no format.
 _SEPARATORS = {".csv": ",", ".txt": ",", "": ",", ".tsv": "\t", ".tab": "\t"}
 _COMPRESSED = (".gz", ".bz2", ".xz", ".zip")
 _IMF_ENDINGS = (".mat", ".fif", ".fif.gz")
 
-# By MNE's conventions this ending promises an average.
+# By MNE's conventions this ending is for averaged data.
 _AVERAGE = re.compile(r"(^|[-_])ave\.fif(\.gz)?$")
 
 
@@ -100,7 +100,7 @@ def export_imfs(contents: Contents, out: Path) -> list[str]:
 
 
 def _as_inert(table: pd.DataFrame) -> pd.DataFrame:
-    """Text that a spreadsheet would run as a formula gets the apostrophe that keeps it text."""
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
 
     def inert(cell: object) -> object:
         is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))

@@ -80,11 +80,11 @@ class Store:
         return is_locked(self.books / "lock")
 
     def is_writable(self) -> bool:
-        """Whether this run is still the store's, as seen from this machine."""
+        """Whether this run still owns the store, as far as this machine can see."""
         return (self.scratch / "open").exists()
 
     def attributes(self) -> dict[str, Any]:
-        """The store's description. Other programs rewrite the root, so a note has it too."""
+        """The store's description. A note holds a copy, since other programs rewrite the root."""
         return self._noted() or self._shown()
 
     def describe(self, attributes: dict[str, Any]) -> None:
@@ -96,7 +96,7 @@ class Store:
         write_whole(self.root / "zarr.json", group_text(theirs | ours), self.scratch)
 
     def read_note(self, name: str) -> Any:
-        """None if there is no such note, or if every copy of it is damaged."""
+        """The note, or None if there is none or if every copy of it is damaged."""
         for file in self._copies(name):
             if note := unseal(read_if_there(file) or b""):
                 return note["value"]
@@ -144,7 +144,7 @@ class Store:
 
     @property
     def quarantine(self) -> Path:
-        """Where damaged units go. They are not deleted, since the damage may be someone's edit."""
+        """The folder for damaged units. They are kept, since the damage may be someone's edit."""
         return self.books / "damaged"
 
     @property
@@ -177,13 +177,17 @@ class Store:
         return "it differs from the copy that gpuemd keeps" if differs else ""
 
     def _begin(self) -> None:
-        """Taking away another run's drafts stops it, even where there are no locks."""
+        """Start a run.
+
+        Removing another run's drafts stops that run, even where there are no locks.
+        """
         self.scratch.mkdir(parents=True)
         (self.scratch / "open").touch()
         for earlier in self.scratch.parent.iterdir():
             if earlier != self.scratch:
                 self.discard(earlier)
-        for draft in self.root.glob(f".gpuemd-{'[0-9a-f]' * 32}"):  # of a run killed at its start
+        # Left by a run that was killed at its start.
+        for draft in self.root.glob(f".gpuemd-{'[0-9a-f]' * 32}"):
             draft.unlink(missing_ok=True)
         if read_if_there(self.books / "zarr.json") != _SCALAR_ARRAY:
             write_whole(self.books / "zarr.json", _SCALAR_ARRAY, self.scratch)
@@ -218,7 +222,7 @@ def group_text(attributes: dict[str, Any]) -> bytes:
 
 
 def group_attributes(folder: str | Path) -> dict[str, Any] | None:
-    """None unless the folder is a Zarr group."""
+    """The attributes of a Zarr group, or None if the folder is not one."""
     match parse(read_if_there(f"{folder}/zarr.json")):
         case {"zarr_format": 3, "node_type": "group", "attributes": dict(attributes)}:
             return attributes

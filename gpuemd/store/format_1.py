@@ -27,11 +27,11 @@ _COMPANIONS = {
 
 
 class IncompleteError(Exception):
-    """Its text names the file that is missing or unreadable."""
+    """A unit lacks a file, or cannot read one. The message names that file."""
 
 
 def attributes_of(text: bytes | None) -> dict[str, Any] | None:
-    """None unless the text is a unit's zarr.json, spelt exactly as format 1 did."""
+    """A unit's attributes, or None unless the text is a zarr.json exactly as format 1 wrote it."""
     match parse(text):
         case {
             "zarr_format": 3,

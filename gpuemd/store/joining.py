@@ -167,7 +167,7 @@ def _key(places: tuple[Places, ...]) -> tuple[Any, ...]:
 
 
 def _agreed(attributes: Iterable[dict[str, Any]]) -> dict[str, Any]:
-    """The attributes on which no two of the given ones differ."""
+    """The attributes that have the same value wherever they appear."""
     found, conflicts = dict[str, Any](), set[str]()
     for key, value in itertools.chain.from_iterable(map(dict.items, attributes)):
         if found.setdefault(key, value) != value:
@@ -176,7 +176,7 @@ def _agreed(attributes: Iterable[dict[str, Any]]) -> dict[str, Any]:
 
 
 def _eager(found: list[tuple[_Placed, np.ndarray]], axes: dict[str, _Axis]) -> xr.Variable:
-    """A coordinate. These are small, and xarray cannot group or select by lazy ones."""
+    """Load a coordinate at once. They are small, and xarray cannot group or select by lazy ones."""
     layout = found[0][0].array.layout
     shape = tuple(axes[dim].size for dim in layout.dims)
     values, is_known = np.zeros(shape, layout.dtype), np.zeros(shape, bool)
@@ -226,7 +226,7 @@ def _lazy(
 
 
 def _padded(placed: _Placed, dims: tuple[str, ...], shape: tuple[int, ...]) -> _Placed:
-    """Reaching over all IMFs. Those that the array lacks are read as zeros."""
+    """Extend an array to the full number of IMFs. Those that it lacks are read as zeros."""
     axes = zip(dims, placed.places, shape, strict=True)
     return placed._replace(places=tuple(slice(0, n) if d == "imf" else p for d, p, n in axes))
 

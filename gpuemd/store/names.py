@@ -50,7 +50,7 @@ def cache_key_of(*parts: Any) -> str:
 
 
 def path_name(text: str) -> str:
-    """Any text as one name in a path, distinct texts giving distinct names."""
+    """Encode any text as one name in a path. Different texts give different names."""
     name = re.sub(r"[^A-Za-z0-9_=,.-]|^[._-]", _escape, text).replace("..", ".%2E")
     if name in ("", "zarr.json", BOOKKEEPING) or len(name) > 160:
         return f"{name[:140]}~{cache_key_of(text)[:12]}"

@@ -1,4 +1,4 @@
-"""Reads a unit's arrays. Every file is held to its checksum as it is read."""
+"""Reads a unit's arrays. Every file is compared with its checksum as it is read."""
 
 from __future__ import annotations
 
@@ -118,7 +118,7 @@ def description_of(unit: StoredUnit) -> dict[str, Any]:
 
 
 def load(unit: StoredUnit, skip: Collection[str] = ()) -> xr.Dataset:
-    """A whole unit in memory, but for the arrays in `skip`."""
+    """Load a whole unit into memory, except for the arrays in `skip`."""
     variables: dict[str, Any] = {}
     labels: dict[str, Any] = {}
     for name, array in Reader().arrays(unit).items():
@@ -129,7 +129,7 @@ def load(unit: StoredUnit, skip: Collection[str] = ()) -> xr.Dataset:
 
 
 def require_unit(store: Store, unit: Unit) -> StoredUnit:
-    """A unit that was finished, so that its absence is damage too."""
+    """Open a unit that is known to have been finished, so that its absence counts as damage."""
     stored = open_unit(store, unit.paths[0])
     if stored is None or stored.cache_key != unit.cache_key:
         raise DamagedError(store.root, unit.paths[0], "it is gone", unit.cache_key)

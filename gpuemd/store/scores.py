@@ -22,6 +22,6 @@ SCORES = {score.column: score for score in (ACCURACY, BALANCED)}
 
 
 def scores_to_show(table: pd.DataFrame) -> list[Score]:
-    """The last one is the one to compare pipelines by."""
+    """The scores to show. The last of them is the one to compare pipelines by."""
     is_unequal = "class_ratio" in table and (table["class_ratio"] > _EQUAL_ENOUGH).any()
     return [ACCURACY, BALANCED] if is_unequal else [ACCURACY]

@@ -81,7 +81,7 @@ class _Stocktaker:
         self._walk(path)
 
     def _inspect(self, path: str, is_ours: bool) -> None:
-        """`is_ours` says whether a run of gpuemd has had this path for a unit."""
+        """Classify one folder. `is_ours` says whether a run has ever placed a unit at this path."""
         stock = self._stock
         try:
             if not (unit := open_unit(self._store, path)):

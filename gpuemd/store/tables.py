@@ -25,7 +25,10 @@ def swept_names(contents: Contents) -> list[str]:
 
 
 def _keys_first(rows: list[dict[str, object]], contents: Contents) -> pd.DataFrame:
-    """Swept values keep their own types, though other pipelines leave their columns empty."""
+    """Put the key columns first.
+
+    Swept values keep their own types, though other pipelines leave their columns empty.
+    """
     table = pd.DataFrame(rows)
     swept = [name for name in swept_names(contents) if name in table]
     for name in swept:
@@ -78,7 +81,8 @@ def at_chosen_points(scores: pd.DataFrame, sweeps: dict[str, list[str]]) -> pd.D
 
 def chosen_by_the_others(scores: np.ndarray) -> np.ndarray:
     """For each subject of `scores` (subject, point), the best point of all other subjects."""
-    # Not the total minus the subject's own row: by rounding, that row would then decide ties.
+    # Subtracting the subject's own row from the total would be quicker, but its rounding would let
+    # that row decide ties.
     others = (np.delete(scores, i, axis=0) for i in range(len(scores)))
     return np.array([rows.sum(axis=0).argmax() for rows in others])
 

@@ -19,7 +19,7 @@ def upgrade(store: Store, stock: Stock) -> Store:
     A unit that turns out to be damaged gets none, so from then on it counts as damaged.
     """
     description = store.attributes()
-    # These are the versions of the last run, which is the best that format 1 can tell.
+    # Format 1 records only the versions of the last run, so those are used.
     versions = {"versions": description["versions"]} if "versions" in description else {}
     for path in stock.intact:
         with suppress(DamagedError):

@@ -12,7 +12,7 @@ from gpuemd.store.stock import take_stock
 
 
 class Verdict(NamedTuple):
-    """Every mapping is from a path in the store to what is the matter with it."""
+    """The findings of a check. Each mapping gives what is wrong at each path of the store."""
 
     n_intact: int
     missing: list[str]  # planned, but not yet computed or deleted whole
@@ -34,7 +34,7 @@ def verify(store: Store) -> Verdict:
     ]
     suspects = set()
     for path in stock.damaged:
-        with suppress(DamagedError):  # then the quick check sees it too
+        with suppress(DamagedError):  # in that case the quick check sees the damage too
             suspects |= {unit.cache_key} if (unit := open_unit(store, path)) else set()
     try:
         clear_suspects(store, suspects_of(store) - suspects)

@@ -114,7 +114,7 @@ def _write_array(draft: Path, name: str, variable: xr.Variable) -> dict[str, Any
 
 
 def _flush_arrays(draft: Path, written: Iterable[str], files: Iterable[str]) -> None:
-    """Flushing comes after all the writing, so that the disk can do much of it in one go."""
+    """Flush the files after all are written, so that the disk can do much of it in one go."""
     folders = {str(folder) for name in files for folder in Path(name).parents[:-1]}
     for name in (*written, *folders):
         flush(f"{draft}/{name}")
@@ -134,7 +134,7 @@ def _draft(store: Store) -> Iterator[Path]:
 
 
 def _check_still_ours(store: Store) -> None:
-    # A worker can outlive its run, whose drafts a later run then takes away mid-write.
+    # A worker can outlive its run, and a later run may then remove its drafts while it writes.
     if not store.is_writable():
         raise UserError(f"another run has taken over {store.root}")
 

@@ -173,11 +173,12 @@ def execute(
     on_progress: Callable[[int, int], None],
     notes: Sequence[str] = (),
 ) -> StudyResults:
-    """`notes` are kept in the store, for its report."""
+    """Run a study. The `notes` are kept in the store, for its report."""
     if not Store.is_vacant(out):
         Store.open(out)
     machines.get_ready()
-    from gpuemd.study.runner import run_plan  # while the workers' libraries load elsewhere
+    # Imported late, while the workers load their libraries.
+    from gpuemd.study.runner import run_plan
 
     plan = announce_plan(study, data, machines.say)
     plan.notes += notes
@@ -243,7 +244,7 @@ def _say(text: str) -> None:
 def _progress_bar(is_shown: bool) -> Iterator[Callable[[int, int], None]]:
     from tqdm import tqdm
 
-    bars: list[tqdm] = []  # one appears only once there is work
+    bars: list[tqdm] = []  # a bar is made only once there is work
 
     def update(done: int, total: int) -> None:
         if not bars:

@@ -24,7 +24,7 @@ _RULES: dict[str, Any] = {
 
 
 def resolve(table: Mapping[str, Any]) -> dict[str, Any]:
-    """A `decompose` table, checked and complete, spelt so that equal work compares equal."""
+    """A `decompose` table, checked and completed in one spelling, so equal work compares equal."""
     arguments = dict(table)
     if "method" not in arguments:
         raise ValueError("needs a method")
@@ -47,7 +47,7 @@ def method_of(resolved: Mapping[str, Any]) -> tuple[Method, str]:
 
 
 def at_rate(resolved: dict[str, Any] | None, sfreq: float) -> dict[str, Any] | None:
-    """With the data's rate, for a method that has arguments in Hz."""
+    """The arguments with the data's rate added, for a method that has arguments in Hz."""
     return (
         resolved | {"sfreq": sfreq}
         if resolved and METHODS[resolved["method"]][1].needs_rate

@@ -22,10 +22,12 @@ from gpuemd.study.outcome import Outcome
 
 _CRASHES_BEFORE_ALONE = 2
 
-# A run stops when this many jobs have ended under one call, or fewer that it had nearly whole.
+# A run stops when this many jobs have ended during one call, or fewer if the call had nearly their
+# whole time.
 _MOST_TIMEOUTS, _MOST_WHOLE_JOBS, _NEARLY_WHOLE = 6, 2, 0.8
 
-# A call that never starts is not to blame, but it may be what its workers cannot load.
+# A call that never starts is usually not at fault, but it may hold code that its workers cannot
+# load.
 _MOST_FALSE_STARTS = 50
 
 
@@ -56,7 +58,7 @@ class Attempts:
 
     @property
     def is_one_alone(self) -> bool:
-        """While this holds, no other call may be submitted."""
+        """Whether a call is having its last try alone. Meanwhile no other may be submitted."""
         return any(record.n_crashes >= _CRASHES_BEFORE_ALONE for record in self._running.values())
 
     def submit(self, call: Call) -> None:
@@ -66,7 +68,7 @@ class Attempts:
         self._ended.put(None)
 
     def wait(self, seconds: float) -> tuple[Call, Any] | None:
-        """A call that has ended for good, with its result, if there is one in that time."""
+        """The next call that ends for good, with its result, if one does so in that time."""
         if self._to_run_alone and not self._running:
             self._start(self._to_run_alone.popleft())
         try:
@@ -91,7 +93,7 @@ class Attempts:
         future.add_done_callback(self._ended.put)
 
     def _retry(self, record: _Record, has_crashed: bool) -> Outcome | None:
-        """None if the call gets another attempt."""
+        """Decide on a lost call. Returns None if it gets another attempt."""
         assert record.trace
         trace = Trace.take(record.trace)
         if trace is None:

@@ -17,7 +17,7 @@ Ended = Iterable[tuple[int, Outcome]]
 
 
 class Sealed:
-    """A function with its arguments. Dask would search plain ones, field by field, for futures."""
+    """A function with its arguments, hidden from Dask, which would search them for futures."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
         self._function, self._arguments = function, arguments
@@ -51,7 +51,7 @@ class Trace(NamedTuple):
 
     @classmethod
     def take(cls, file: Path) -> Trace | None:
-        """Read and delete the file. None if there is none."""
+        """Read the file and delete it. Returns None if there is no file."""
         try:
             return cls(*json.loads(file.read_text()))
         except ValueError:  # the worker died as it wrote

@@ -43,7 +43,7 @@ def warnings_about(study: Study) -> Iterator[str]:
 
 
 def warnings_about_data(study: Study, data: Data, subjects: Sequence[Subject]) -> Iterator[str]:
-    """Those that depend on the files of one data set."""
+    """The warnings that depend on the files of one data set."""
     lines = {subject.name: line for subject in subjects if (line := subject.excerpt.line)}
     if exposed := [
         name for name in study.pipelines if lines and _sifts(study, name, min(lines.values()))
@@ -125,7 +125,7 @@ def warnings_about_continuous(study: Study) -> Iterator[str]:
 
 
 def notes_about(study: Study) -> Iterator[str]:
-    """What the study leaves open, and how that is settled."""
+    """Notes on what the study leaves open, and on what gpuemd has chosen there."""
     for name in dict.fromkeys(_unseeded(study)):
         yield (
             f"pipelines.{name}: an estimator has no random_state, so it gets evaluate.seed "

@@ -61,7 +61,7 @@ class Checker:
         self.warnings += _about_mixed_channels(self._study, subject, data)
 
     def _check_like_the_others(self, subject: Subject, data: Data) -> None:
-        """One classifier has to take the features of all subjects."""
+        """Check that a subject matches the others, since one classifier serves them all."""
         labels = {cut.label for _, cut in subject.cuts()}
         if missing := set((data.events or {}).values()) - labels:
             raise ValueError(

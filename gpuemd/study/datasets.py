@@ -48,7 +48,7 @@ def _with_inline(dataset: xr.Dataset, names: Sequence[str]) -> xr.Dataset:
 
 
 def text(values: Any) -> np.ndarray:
-    """Stored as Zarr's variable-length strings; its fixed-width ones have no specification."""
+    """Text as Zarr's variable-length strings, since its fixed-width ones have no specification."""
     return np.array(list(values), object)
 
 
@@ -104,7 +104,10 @@ def with_samples(trials: xr.Dataset, samples: np.ndarray) -> xr.Dataset:
 def of_decomposition(
     trials: xr.Dataset, result: Decomposition, part: slice, trim: bool
 ) -> xr.Dataset:
-    """`part` of `result`; with `trim`, without the IMFs that only the rest of it uses."""
+    """The dataset of `part` of `result`.
+
+    With `trim`, IMFs that this part does not use are dropped.
+    """
     counts = {name: getattr(result, name)[part] for name in ("n_imfs", "n_sifts", "converged")}
     used, residue = slice(counts["n_imfs"].max() if trim else None), result.residue[part]
     names = ["imfs", "envelopes"] if isinstance(result, ProductFunctions) else ["imfs"]
@@ -117,7 +120,8 @@ def of_decomposition(
         rows, residue = {name: unpair(array) for name, array in rows.items()}, unpair(residue)
         counts = {name: np.repeat(count, 2, axis=1) for name, count in counts.items()}
     variables: dict[str, Any] = {
-        # Contiguous as when read back, so that sums over them have the same bits.
+        # Make the arrays contiguous, as they are when read back, so that sums over them round
+        # alike.
         **{name: (_OF_IMFS, np.ascontiguousarray(array)) for name, array in rows.items()},
         "residue": (_SIGNAL, residue),
         **{name: (_SIGNAL[: count.ndim], count) for name, count in counts.items()},

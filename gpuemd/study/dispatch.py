@@ -23,12 +23,13 @@ from gpuemd.study.outcome import Outcome
 from gpuemd.study.tasks import Task, TransformTask
 from gpuemd.study.worker import execute
 
-# Among so many last tasks the decompositions go first, and the short ones keep all workers busy.
+# Among this many last tasks the decompositions go first, so that the short tasks fill the gaps at
+# the end.
 _TAIL = 32
 
 
 class Backlog:
-    """Tasks that wait for those they need: files first, then the plan's order up to its tail."""
+    """The tasks that wait for their inputs. Reading goes first, and then the plan's order."""
 
     def __init__(self, tasks: Sequence[Task], sets_sifting_apart: bool = False) -> None:
         """With `sets_sifting_apart`, tasks that sift go to the list `apart` when they are ready."""
@@ -70,7 +71,7 @@ class Backlog:
                 self._release(follower)
 
     def fail(self, i: int) -> list[Task]:
-        """The task, and all that now cannot run."""
+        """Mark a task as failed, and return it with all the tasks that now cannot run."""
         lost = [self.tasks[i]]
         for follower in self._followers.pop(i, ()):
             lost += self.fail(follower)
@@ -199,7 +200,7 @@ def _place(placement: Placement, pool: Pool) -> None:
 
 
 def _in_background(work: Callable[[], None]) -> Future[None]:
-    """On a thread that cannot keep the program from ending, as those of an executor would."""
+    """Run work on a daemon thread. An executor's threads would keep the program from ending."""
     future: Future[None] = Future()
 
     def run() -> None:
@@ -220,7 +221,7 @@ class _WorkerWatch:
         self._seen = time.monotonic()
 
     def count(self, needs_device: bool) -> tuple[int, int]:
-        """As `Pool.count_workers`. It raises when a kind that is needed has long been absent."""
+        """Like `Pool.count_workers`, but raises if a needed kind of worker has long been absent."""
         now, pool = time.monotonic(), self._pool
         is_complete = self._counts[0] and (self._counts[1] or not needs_device)
         if now - self._asked > (1 if is_complete else 0.2):

@@ -120,7 +120,7 @@ def _summary(path: Path, options: Mapping[str, Any]) -> _File:
 
 
 def _drafts(folder: Path, files: dict[str, _File], where: dict[str, Any]) -> Iterator[str]:
-    """From the most ambitious on: classify the events, decompose around them, cut into segments."""
+    """Drafts, the most ambitious first: classify events, decompose around them, cut segments."""
     first, *others = files.values()
     shared = set.intersection(*({*map(channel_key, file.channels)} for file in files.values()))
     channels = [name.strip(" .") for name in first.channels if channel_key(name) in shared]

@@ -47,7 +47,7 @@ def _decomposition_bytes(task: TransformTask) -> float:
 
 @lru_cache(4096)
 def _method_of(text: str) -> Method:
-    """Every subject has the same points, and checking their arguments anew would add up."""
+    """A cached method. Every subject has the same points, and checking each again would be slow."""
     return arguments.method_of(json.loads(text))[0]
 
 
@@ -70,7 +70,7 @@ def _stored_length(part: Part) -> int:
 
 
 def worker_bytes(tasks: Sequence[Task]) -> float:
-    """A task holds each ensemble size, their running sum, and a copy to write or to measure."""
+    """The memory of a task: the result of each ensemble size, their running sum, and one copy."""
     transforms = (task for task in tasks if isinstance(task, TransformTask))
     sizes = ((len(task.outputs) + 2) * _decomposition_bytes(task) for task in transforms)
     windows = (3 * task.n_bytes for task in tasks if isinstance(task, WindowTask))
@@ -135,7 +135,7 @@ def check_room(tasks: Sequence[Task], out: Path) -> None:
 def check_memory(
     tasks: Sequence[Task], n_workers: int, job_bytes: int | None, say: Callable[[str], None]
 ) -> None:
-    """For `n_workers` that share a queue's job with `job_bytes` of memory, or else this machine."""
+    """Check that `n_workers` fit into a job with `job_bytes` of memory, or into this machine."""
     needed, remedy = (
         worker_bytes(tasks),
         "Set continuous = true, or cut the data with segment = SECONDS.",
@@ -158,7 +158,7 @@ def check_memory(
 
 
 def core_seconds(plan: Plan, tasks: Sequence[Task]) -> float:
-    """On the `cpu` backend of this machine, by timing each kind of method on real trials."""
+    """The tasks' time on one core of this machine, found by timing each method on real trials."""
     reads = {task.unit.cache_key: task for task in plan.tasks if isinstance(task, ReadTask)}
     rates: dict[str, float] = {}
     total = 0.0
@@ -193,7 +193,10 @@ def probing_method(task: TransformTask) -> tuple[Method, str]:
 
 
 def try_probe(task: TransformTask, read: ReadTask) -> tuple[np.ndarray, float] | None:
-    """None if the trials cannot be read. Their own task will say why."""
+    """Time a task's method, or return None if its trials cannot be read.
+
+    Their own task says why.
+    """
     try:
         return _probe(task, read)
     except (ValueError, OSError):

@@ -28,7 +28,7 @@ class Excerpt(NamedTuple):
 
     @classmethod
     def of(cls, recording: Source, spec: TrialSpec) -> Excerpt:
-        """From the middle of the longest stretch, after the notch filter and the resampling."""
+        """Look at the middle of the longest stretch, after the notch filter and the resampling."""
         sfreq = spec.resample or recording.sfreq
         whole = max(stretches_of(recording, spec), key=lambda cut: cut.n_times)
         n_times = min(whole.n_times, _LENGTH)

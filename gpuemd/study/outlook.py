@@ -38,7 +38,7 @@ def foresee_at(plan: Plan, out: Path) -> Outlook:
 
 
 def foresee(plan: Plan, store: Store) -> Outlook:
-    """It raises if a file of the user's lies where a result belongs."""
+    """Work out what a run would do. Raises if a file of the user's lies where a result belongs."""
     wanted = {path for unit in plan.units.values() for path in unit.paths}
     stock = take_stock(store, wanted)
     disown_edited(store, stock, misplaced(stock, plan.units))
@@ -119,7 +119,7 @@ def prepare(
     say: Callable[[str], None] = lambda text: None,
     check: Callable[[list[Task]], None] = lambda tasks: None,
 ) -> tuple[Store, Outlook]:
-    """Make the store that of `plan`. `check` may refuse the tasks before anything changes."""
+    """Rearrange the store for `plan`. `check` may refuse the tasks before anything changes."""
     outlook = foresee(plan, store)
     for note in outlook.notes:
         say(note)

@@ -62,7 +62,7 @@ class Pipeline(Table):
         return self
 
     def measure(self, signals: Signals) -> xr.Dataset:
-        """Whatever of the features needs no labels."""
+        """The part of the features that needs no labels."""
         assert self.features
         if self.bandpass:
             signals = signals._replace(edge=max(0.0, self.bandpass.edge - signals.context))

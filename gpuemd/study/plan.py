@@ -54,7 +54,7 @@ class Plan:
     warnings: list[str] = field(default_factory=list)
     study_file: dict[str, str] = field(default_factory=dict)  # its name and text, for the report
     accounts: list[str] = field(default_factory=list)  # of what was taken from the files
-    # For each unit of scores_only: the cache key of its whole form, and the arrays that it keeps.
+    # For each unit of scores_only: the cache key of its full form, and the arrays that it keeps.
     briefs: dict[str, tuple[str, Collection[str]]] = field(default_factory=dict)
 
     def remaining(self, done: Collection[str]) -> list[Task]:
@@ -184,7 +184,10 @@ class _SubjectPlanner:
                 unit.paths.append(f"{INTERIM}/{unit.cache_key}")
 
     def _in_trials(self, data: Data) -> Callable[[Point, Kind], list[Unit]]:
-        """Plans the reading. The function plans a point, and returns the units of its features."""
+        """Plan the reading.
+
+        Returns a function that plans one point and gives its features' units.
+        """
         trials = [self._add_reading(i, data) for i in range(len(self._subject.parts))]
 
         def add_point(point: Point, kind: Kind) -> list[Unit]:
@@ -281,7 +284,10 @@ class _SubjectPlanner:
         return unit
 
     def _hide(self, kind: str, key: list[Any]) -> Unit:
-        """The unit with this key. Unless it is also placed, it lasts only while tasks need it."""
+        """The unit with this key, out of sight.
+
+        Unless it is also placed, it is deleted after use.
+        """
         cache_key = cache_key_of(kind, key)
         self._interim.append(self._plan.units.setdefault(cache_key, Unit(cache_key)))
         return self._interim[-1]

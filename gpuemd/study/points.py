@@ -22,8 +22,8 @@ class Point(NamedTuple):
     folder: str
     arguments: dict[str, Any] | None
     method: Method | None
-    size: int  # of an ensemble that holds all smaller ones, or else 0
-    family: str  # all that decides the decomposition, but for that size
+    size: int  # The ensemble size. Zero if the method cannot reuse smaller ensembles.
+    family: str  # a hash of all that decides the decomposition, except that size
     features: str
     scores: str
 

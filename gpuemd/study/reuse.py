@@ -76,7 +76,7 @@ def find_sources(plan: Plan, held: Collection[str], earlier: list[Origin]) -> di
 
 
 def _is_moved(old: Origin, new: Origin) -> bool:
-    """Whether the names differ only in their first folders. The cache keys then settle it."""
+    """Whether the names differ only in their first folders. If so, the cache keys decide."""
     if len(old.files) != len(new.files):
         return False
     shorter, longer = sorted((f"/{old.files[0]}", f"/{new.files[0]}"), key=len)

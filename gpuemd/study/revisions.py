@@ -14,7 +14,8 @@ from gpuemd.study.stages.feature import Feature
 from gpuemd.study.stages.measured import Measured
 from gpuemd.study.stages.scoring import Evaluate
 
-# Part of the key of the trials, and so of everything. Raise it only to recompute whole stores.
+# This is part of the trials' cache key, and so of every other. Increase it only to recompute whole
+# stores.
 OF_TRIALS = 1
 
 _OF_SCORES = 2
@@ -31,7 +32,7 @@ _OF_KINDS = {
     "synchrony_matrix": 2,
 }
 
-# Arguments that methods did not always have. At these values they are left out of the key.
+# Arguments that older releases lack. At these values they are left out of the cache key.
 _LATER_ARGUMENTS = {"plateau": "down", "envelope": "spline", "ends": "mirror", "oversample": 1}
 
 

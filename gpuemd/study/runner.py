@@ -107,7 +107,10 @@ class Ledger:
         self._n_readers = Counter(unit.cache_key for unit in interim)
 
     def enter(self, ended: list[Task], outcome: Outcome) -> None:
-        """`ended` has the task, and after a failure all those that depended on it."""
+        """Record a task that has ended.
+
+        After a failure, `ended` also has the tasks that needed it.
+        """
         if outcome.is_fatal:
             raise UserError(outcome.reason)
         made = [unit for task in ended for unit in task.makes()]

@@ -44,7 +44,7 @@ class Submission(NamedTuple):
         return cls(plan, out, machines, name, script)
 
     def submit(self) -> str:
-        """Returns what the queue answered."""
+        """Submit the job, and return what the queue answered."""
         assert self.machines.queue
         system = queue.batch_system(self.machines.queue)
         with Store.writing(self.out) as store:

@@ -33,7 +33,7 @@ from gpuemd.study.spec import Data
 # depends on nothing but the data, so that every kind of cluster writes the same store.
 PART_SAMPLES = 2**21
 
-FEWEST_SAMPLES, MOST_SEGMENTS = 8, 1_000_000  # of a segment, and of a file
+FEWEST_SAMPLES, MOST_SEGMENTS = 8, 1_000_000  # samples of a segment, and segments of a file
 
 
 class Source(NamedTuple):
@@ -41,7 +41,7 @@ class Source(NamedTuple):
     name: str  # relative to the data folder
     digest: str  # of the content, companion files included
     stamp: tuple[tuple[int, int], ...]  # sizes and times, to notice a change during the run
-    subject: str = ""  # which, if the file holds several
+    subject: str = ""  # the subject, if the file holds several
 
 
 class Part(NamedTuple):
@@ -133,7 +133,7 @@ def survey(data: Data, folder: Path) -> Survey:
 
 
 def _people(files: list[str], folder: Path, data: Data) -> list[str]:
-    """Those whom a file holds, if it holds several; otherwise one with no name."""
+    """The subjects that a file holds, if it holds several, and otherwise one with no name."""
     if data.subject is None and files[0].lower().endswith(".mat"):
         with suppress(UserError, OSError):  # reported when it is read again
             if people := read_with(folder / files[0], data).subjects:
@@ -155,7 +155,7 @@ def stamp(recording: Recording) -> tuple[tuple[int, int], ...]:
 
 
 def _content_files(recording: Recording) -> list[Path]:
-    """Some formats are folders."""
+    """The files that make up a recording, which in some formats is a folder."""
     nested = (sorted(path.rglob("*")) if path.is_dir() else [path] for path in recording.files)
     return [path for paths in nested for path in paths if path.is_file()]
 
@@ -308,7 +308,7 @@ def _context_of(
 
 
 def _check_segments(recording: Recording, data: Data) -> None:
-    """Refuse segments that can only be a slip of the pen, before millions of them are listed."""
+    """Refuse segment lengths that must be a typing error, before millions are listed."""
     if not data.segment:
         return
     rate, step = data.resample or recording.sfreq, data.segment - data.overlap

@@ -31,7 +31,7 @@ from gpuemd.backends.cuda.structs import THREADS, ceil_div
 from gpuemd.backends.cuda.transfer import PinnedTransfers
 from gpuemd.backends.cuda.variational import find_gains
 
-# Both fill any device, and keep every grid below 2^31 blocks.
+# These limits are large enough to fill any device, and keep every grid below 2^31 blocks.
 MAX_SIGNALS, MAX_SHORT_SIGNALS = 2**15, 2**18
 
 _kernels = cache(Kernels)
@@ -43,7 +43,7 @@ class CupyBackend(Backend):
     is_accelerator = True
 
     def __init__(self, x: DeviceArray = None) -> None:
-        """On the device of `x` if that is a CuPy array, otherwise on the current one."""
+        """Use the device of `x` if that is a CuPy array, and otherwise the current device."""
         import cupy
 
         super().__init__()

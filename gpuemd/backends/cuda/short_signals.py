@@ -20,7 +20,10 @@ def is_short(n_channels: int, n_times: int, dtype: Any) -> bool:
 
 
 def shared_bytes(n_times: int, itemsize: int) -> int:
-    """The samples, a curvature and a position for each knot, and ten integers for each word."""
+    """The shared memory of one block.
+
+    It holds the samples, a curvature and a position for each knot, and ten integers for each word.
+    """
     n_knots = 2 * (n_times // 2 + 4)
     return n_times * itemsize + n_knots * (itemsize + 4) + 40 * ceil_div(n_times, WORD)
 

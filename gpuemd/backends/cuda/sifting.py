@@ -33,10 +33,10 @@ from gpuemd.backends.stop import CAUCHY, RILLING, rule_fields
 # The knots of one signal may take this much memory. Beyond it, the directions go in several passes.
 PASS_BYTES = 512 * 2**20
 
-# The host looks in after this many steps, which is its only wait for the device.
+# The host checks the device's progress after this many steps, and waits for it at no other time.
 STEPS_PER_LOOK = 8
 
-# So many blocks keep the largest cards busy for several rounds.
+# This many blocks keep the largest cards busy for several rounds.
 FULL_GRID = 2048
 
 _MAX_SEGMENTS = 1024
@@ -80,7 +80,7 @@ class Layout:
 
     @property
     def n_shares(self) -> int:
-        """How many threads sum a signal's squares for Cauchy's rule, each 256 of them at most."""
+        """How many threads sum a signal's squares for Cauchy's rule. Each sums 256 at most."""
         return THREADS * ceil_div(self.n_channels * self.n_times, 256 * THREADS)
 
     def scratch(self) -> dict[str, tuple[tuple[int, ...], Any]]:
@@ -142,12 +142,12 @@ class DeviceSifter:
         return Modes(self.imfs, self.remainders, *counts_of(states))
 
     def _step(self, active: Array, n_knots: int) -> None:
-        """One sift of every active signal. Each had at least `n_knots` at the last look."""
+        """Sift every active signal once. Each had at least `n_knots` when the host last checked."""
         layout, launch, s, n = self.layout, self._launch, self._scratch, len(active)
         states, x, rule = self._states, self.candidates, self._rule_struct
         time_blocks = ceil_div(layout.n_times, THREADS)
         channel_groups = ceil_div(layout.n_channels, CHANNEL_GROUP)
-        # The next IMF has about half the knots, and may begin before the next look.
+        # The next IMF has about half the knots, and may begin before the host checks again.
         knot_blocks = n_knots // 2 // KNOTS_PER_BLOCK[layout.dtype.itemsize]
         knot_blocks = max(1, min(knot_blocks, ceil_div(FULL_GRID, n * channel_groups)))
         envelopes = s["positions"], s["pieces"], s["knot_values"], s["sums"]

@@ -31,13 +31,14 @@ from gpuemd.backends.xla.variational import find_gains
 
 _DIRECTIONS_PER_BLOCK = 8
 
-# Envelope values to work on at once: what a processor's cache holds, and what fills a GPU.
+# How many envelope values to work on at once: enough for a processor's cache, or to fill a GPU.
 _VALUES_AT_ONCE = {"cpu": 2**16, "accelerator": 2**23}
 
-# A turn over this few values costs what launching it does, so smaller batches share a program.
+# Below this many values, launching a turn of the loop costs more than its work. So all smaller
+# batches share one compiled program.
 _FREE_VALUES = 2**12
 
-# XLA's temporaries, in arrays of that many values; `memory_analysis` in the tests bounds it.
+# XLA's temporary memory, as a number of such arrays. The tests check it with `memory_analysis`.
 TEMPORARIES = 24
 
 _HOST_BYTES = 2**31
@@ -107,7 +108,10 @@ class JaxBackend(Backend):
         )
 
     def arguments(self, x: DeviceArray, floor: np.ndarray, sifting: Sifting) -> dict[str, Any]:
-        """For the first IMF. A batch is padded to a power of two, so as to be compiled seldom."""
+        """The arguments for the first IMF.
+
+        The batch is padded to a power of two, so that few shapes have to be compiled.
+        """
         blocks = _in_blocks(sifting.directions).astype(x.dtype)
         least = max(len(x), _FREE_VALUES // (blocks[0].size * x.shape[-1]))
         size = 1 << (least - 1).bit_length()
@@ -175,7 +179,7 @@ class JaxBackend(Backend):
 
 
 def _in_blocks(directions: np.ndarray) -> np.ndarray:
-    """(block, direction, channel), filled up with zeros, along which nothing has extrema."""
+    """The directions as (block, direction, channel), padded with zeros, which give no extrema."""
     n_blocks = -(-len(directions) // _DIRECTIONS_PER_BLOCK)
     padded = np.pad(directions, ((0, -len(directions) % n_blocks), (0, 0)))
     return padded.reshape(n_blocks, -1, directions.shape[1])

@@ -23,7 +23,10 @@ class Sums(NamedTuple):
 
 
 def slot_counts(n_times: int) -> list[int]:
-    """The lengths that knot lists can have, ascending. Each is a branch to compile, so few."""
+    """The lengths that a list of knots can have, ascending.
+
+    They are few, since each is compiled.
+    """
     counts = [slot_capacity(n_times)]
     while counts[0] >= 96 and len(counts) < 4:
         counts.insert(0, counts[0] // (3 * len(counts)) + 2 * MIRRORED)
@@ -33,7 +36,7 @@ def slot_counts(n_times: int) -> list[int]:
 def sum_over_directions(
     x: Array, blocks: Array, as_recorded: Array, round_up: Array, is_pchip: bool
 ) -> Sums:
-    """`blocks` is (block, direction, channel); going block by block bounds the memory."""
+    """Sum over `blocks` (block, direction, channel), one block at a time to limit the memory."""
     lengths = slot_counts(x.shape[1])
     branches = [jax.vmap(partial(_sum_block, n_slots=n, is_pchip=is_pchip)) for n in lengths]
 
@@ -57,9 +60,10 @@ def _project(x: Array, directions: Array) -> Array:
 
 
 def _project_in_order(x: Array, directions: Array) -> Array:
-    """With the reference's rounding, which places extrema where quantised samples tie.
+    """Project with the reference's rounding, which decides the extrema where samples tie.
 
-    Each product is added one iteration later, so that XLA cannot fuse the two.
+    Each product is added one iteration later, so that XLA cannot fuse the multiplication with the
+    addition.
     """
 
     def add(carry: Pair, channel: Pair) -> tuple[Pair, None]:
@@ -72,7 +76,7 @@ def _project_in_order(x: Array, directions: Array) -> Array:
 
 
 def _sum_block(x: Array, knots: Knots, n_slots: int, is_pchip: bool) -> Pair:
-    """For one signal and a block of directions."""
+    """The sums for one signal and one block of directions."""
     at, source = knots.at[..., :n_slots], knots.source[..., :n_slots]
     curves = jax.vmap(jax.vmap(partial(pchip_envelope if is_pchip else envelope, x)))(
         at, source, knots.piece

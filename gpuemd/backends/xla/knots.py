@@ -12,7 +12,7 @@ MIRRORED = 2  # slots before and after the extrema
 
 
 class Knots(NamedTuple):
-    """The first axis is the envelope: upper, lower."""
+    """The knots of both envelopes. The first axis of each array is the envelope: upper, lower."""
 
     at: Array  # (slot,); unused slots repeat the outermost knot, so a gap of zero marks them
     source: Array  # (slot,): the samples whose values they carry
@@ -28,7 +28,7 @@ def find_knots(p: Array, round_up: Array) -> Knots:
     last, n_slots = len(p) - 1, slot_capacity(len(p))
     extrema, count = find_extrema(p, n_slots, round_up)
 
-    # The three of each kind that are nearest to an end, the last repeated where there are fewer.
+    # The three maxima and three minima nearest to an end. If there are fewer, the last is repeated.
     nearest = jnp.minimum(jnp.arange(3, dtype=jnp.int32)[None], jnp.maximum(count - 1, 0))
     nearest = _take(extrema[None], MIRRORED + jnp.stack([nearest, count - 1 - nearest]))
     ends = jnp.array([0, last], jnp.int32)
@@ -44,7 +44,7 @@ def find_knots(p: Array, round_up: Array) -> Knots:
     )
     source = jnp.clip(2 * jnp.clip(at, axes[0], last - axes[1]) - at, 0, last)
 
-    # A sample's piece is the last that starts at or before it and has any length.
+    # A sample belongs to the last spline piece that starts at or before it and is not empty.
     starts = _scatter_add(jnp.maximum(at, 0), jnp.ones_like(at), len(p))
     last_piece = count + MIRRORED - (right[:, :1] == right[:, 1:]).astype(jnp.int32)
     piece = jnp.clip(lax.cumsum(starts, axis=1) - 1, 0, last_piece)
@@ -55,7 +55,7 @@ def find_extrema(p: Array, n_slots: int, round_up: Array | int = 0) -> tuple[Arr
     """Maxima and minima, from slot MIRRORED on, and their counts as a column."""
     rise, fall = p[1:] > p[:-1], p[1:] < p[:-1]
     step = jnp.arange(len(rise), dtype=jnp.int32)
-    # The last step that was not flat, with its sense in the lowest bit; a flat top counts once.
+    # The last step that was not flat, with its sign in the lowest bit. A flat top counts once.
     moves = jnp.where(rise | fall, 2 * step + rise.astype(jnp.int32), -2)
     before = jnp.pad(lax.cummax(moves)[:-1], (1, 0), constant_values=-2)
     rose = (before & 1) == 1
@@ -88,6 +88,6 @@ def _take(a: Array, index: Array) -> Array:
 
 
 def _scatter_add(index: Array, values: Array, length: int) -> Array:
-    """Row by row; an index past the end is dropped."""
+    """Add values at indices, row by row. An index past the end is dropped."""
     add = jax.vmap(lambda i, v: jnp.zeros(length, v.dtype).at[i].add(v, mode="drop"))
     return add(index, values)

@@ -19,7 +19,7 @@ from gpuemd.backends.xla.envelope_mean import Sums, sum_over_directions
 
 
 class State(NamedTuple):
-    """The first axis is the signal."""
+    """The state of the loop. The first axis of each array is the signal."""
 
     candidate: Array  # (time, channel), so that a knot's values are one row to gather
     is_sifting: Array
@@ -39,7 +39,7 @@ def next_imf(
     n_at_once: int,
     is_pchip: bool = False,
 ) -> tuple[Array, Array, Array, Array]:
-    """The IMF, what it leaves, whether there is one, and its sifts."""
+    """Returns the IMF, the remainder, whether an IMF was found, and the number of sifts."""
     x = remainder.swapaxes(1, 2)
     varies = jnp.ptp(x, axis=1).max(axis=1) > floor
     unknown = jnp.full((len(x), blocks.shape[0] * blocks.shape[1], 3), x.shape[1], jnp.int32)
@@ -48,7 +48,8 @@ def next_imf(
     def turn(state: State) -> State:
         if n_at_once == len(x):
             return _sift(state, blocks, rule, as_recorded, round_up, is_pchip)
-        # Those with the most extrema go together, so that the others get short knot lists.
+        # Signals with the most extrema are sifted together, so that the others get short lists of
+        # knots.
         priority = jnp.where(state.is_sifting, state.counts[..., 0].max(axis=1), -1)
         chosen = lax.top_k(priority, n_at_once)[1]
         sifted = _sift(
@@ -97,7 +98,8 @@ def _sift(
 
 
 def _is_small(sums: Sums, rule: RuleFields) -> Array:
-    # Mean and amplitude are these over the number of envelopes, which cancels.
+    # Divided by the number of envelopes, these are the mean and the amplitude. The divisor cancels
+    # in their ratio.
     mean, amplitude = jnp.linalg.norm(sums.envelopes, axis=-1), sums.distances
     n_above = jnp.sum(mean > rule.threshold * amplitude, axis=1, dtype=jnp.int32)
     return (n_above <= rule.allowed) & jnp.all(mean <= rule.peak_threshold * amplitude, axis=1)

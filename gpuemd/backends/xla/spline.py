@@ -20,7 +20,7 @@ def envelope(x: Array, at: Array, source: Array, piece: Array) -> Array:
 
 
 def pchip_envelope(x: Array, at: Array, source: Array, piece: Array) -> Array:
-    """As `envelope`, with the monotone cubic of kernels/common/pchip.hpp."""
+    """Like `envelope`, but with the monotone cubic of kernels/common/pchip.hpp."""
     values = _rows(x, source)
     gap = jnp.diff(at, append=at[-1:]).astype(x.dtype)[:, None]
     slope = (_shift(values, 1) - values) / _or_one(gap)
@@ -74,7 +74,7 @@ def _curvatures(gap: Array, slope: Array) -> Array:
 
 
 def _cyclic_reduction(lower: Array, upper: Array, rhs: Array) -> Array:
-    """Solve rows with a unit diagonal in parallel, by the few levels of kernels/cuda/spline.cuh."""
+    """Solve a tridiagonal system with a unit diagonal, as kernels/cuda/spline.cuh does."""
     row = jnp.arange(len(rhs), dtype=jnp.int32)
 
     # A row is not coupled to anything past the ends, so what is read there counts for nothing.

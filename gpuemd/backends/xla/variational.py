@@ -11,7 +11,7 @@ from jax import Array, lax
 
 
 class _State(NamedTuple):
-    """Of one signal."""
+    """The state of the iteration for one signal."""
 
     gains: Array  # (mode, frequency)
     centres: Array

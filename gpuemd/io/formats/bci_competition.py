@@ -40,7 +40,7 @@ def is_bnci_run(value: Any) -> bool:
 
 
 def from_bnci_runs(path: Path, runs: list[dict[str, Any]], options: ReadOptions) -> Recording:
-    """The runs end to end. Some, which calibrate the EOG, have no trials."""
+    """Join the runs end to end. The runs that calibrate the EOG have no trials."""
     arrays = [np.reshape(run["X"], (len(run["X"]), -1)) for run in runs]
     starts, events = np.cumsum([0, *map(len, arrays[:-1])]).tolist(), []
     for start, run in zip(starts, runs, strict=True):

@@ -28,7 +28,7 @@ _TYPES |= dict.fromkeys(("eog", "heog", "veog"), "eog") | dict.fromkeys(
 
 
 def recordings_in(folder: Path, task: str | None = None) -> list[str]:
-    """Relative to `folder`. Derivatives, and the later parts of a split file, are left out."""
+    """The recordings, relative to `folder`, without derivatives or later parts of split files."""
     paths = (path for pattern in ("sub-*/*/*", "sub-*/ses-*/*/*") for path in folder.glob(pattern))
     found = (
         p
@@ -42,12 +42,13 @@ def recordings_in(folder: Path, task: str | None = None) -> list[str]:
 
 
 def sidecar(path: Path, ending: str) -> Path | None:
-    """The nearest file with that ending whose other entities the recording has too."""
+    """The nearest file with that ending whose BIDS entities all match those of the recording."""
     if not (match := re.fullmatch(r"(.*)_(i?eeg|meg)\.\w+", path.name)):
         return None
     if (own := path.with_name(f"{match[1]}_{ending}")).is_file():
         return own
-    # A file higher up stands for all recordings below it, as far as the data set's own folder.
+    # A file in a higher folder applies to all recordings below it. The search ends at the data
+    # set's own folder.
     folders = list(path.absolute().parents[:4])
     tops = [
         i for i, folder in enumerate(folders) if (folder / "dataset_description.json").is_file()

@@ -40,7 +40,7 @@ def split(line: str, delimiter: str | None) -> list[str]:
 
 
 def find_delimiter(lines: list[str]) -> str | None:
-    """The one that cuts the last lines into the most numbers and the fewest other cells."""
+    """The delimiter that cuts the last lines into the most numbers and the fewest other cells."""
     last = lines[-50:]
 
     def is_in_most(delimiter: str | None) -> bool:

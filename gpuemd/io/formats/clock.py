@@ -34,7 +34,7 @@ _STEPS = {
 
 
 class ClockError(UserError):
-    """A clock that reads well disagrees with the rate, or shows a gap."""
+    """A valid clock disagrees with the rate, or shows a gap."""
 
 
 class Clock(NamedTuple):
@@ -89,7 +89,7 @@ def find_timing(
     is_sure: bool = True,
     nominal: Sequence[float] = (),
 ) -> Timing:
-    """A column that may not be a clock never blocks a file whose rate is given."""
+    """Find the rate and the gaps. If the rate is given, a doubtful clock never blocks the file."""
     path, known = clock.path, stated or options.sfreq
     is_gap = _find_gaps(clock.steps)
     if not clock.steps[~is_gap].mean() > 0:
@@ -97,7 +97,7 @@ def find_timing(
     unit = clock.unit or _infer_unit(clock, clock.steps[~is_gap].mean(), known, is_sure)
     steps = clock.steps * unit
     regular, period = steps[~is_gap], steps[~is_gap].mean()
-    # The nominal rate, if the stamps' rounding or a clock's drift explains the difference.
+    # Use the nominal rate if rounded time stamps or a drifting clock explain the difference.
     slack = 5e-4 + np.ptp(regular) / regular.sum()
     measured = round(1 / period) if abs(round(1 / period) * period - 1) <= slack else 1 / period
     nearest = min(nominal, key=lambda rate: abs(rate * period - 1), default=0)
@@ -149,19 +149,19 @@ def find_timing(
 
 def _find_gaps(steps: np.ndarray) -> np.ndarray:
     usual = np.median(steps) or steps.mean()
-    # Stamps are rounded, and a wireless device's come in bursts, which short steps give away.
+    # Time stamps are rounded. Those of a wireless device come in bursts, which show as short steps.
     in_bursts = np.count_nonzero(steps < 0.4 * usual) > 2 + len(steps) / 1000
     if in_bursts and usual < 0.4 * np.mean(steps[steps <= np.quantile(steps, 0.999)]):
         usual = steps.mean()  # most steps lie within a burst, and say nothing of the rate
     spread = 2 * np.quantile(np.abs(steps - usual), 0.9)
-    # Weekends make one step in five long, and are gaps all the same.
+    # In a series of working days, one step in five is long. Those steps still count as gaps.
     spread = min(spread, 0.2 * usual) if usual == dates.DAY else spread
     pause = max(25 * usual, 1.5 * np.quantile(steps, 0.995) * (len(steps) > 400))
     return np.abs(steps - usual) > (pause if in_bursts else 0.6 * usual) + spread
 
 
 def _infer_unit(clock: Clock, step: float, sfreq: float | None, is_sure: bool) -> float:
-    """In seconds: whichever of s, ms, us, ns and samples suits the rate, if that is known."""
+    """The clock's unit in seconds: whichever of s, ms, us, ns and samples suits a known rate."""
     if sfreq:
         units = (1, 1e-3, 1e-6, 1e-9, 1 / sfreq)
         return min(units, key=lambda unit: abs(np.log(unit * step * sfreq)))

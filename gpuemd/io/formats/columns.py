@@ -16,7 +16,7 @@ from gpuemd.io.formats import cells
 
 MISSING = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 
-# What a column is can be told from so many of its values.
+# This many values are enough to tell what kind of column it is.
 _SAMPLED = 4096
 
 _DATE = re.compile(
@@ -31,7 +31,7 @@ class Rows(NamedTuple):
     """What the columns of a table share."""
 
     path: Path
-    numbers: np.ndarray  # of each row's line
+    numbers: np.ndarray  # the line number of each row
     decimal: str = "."
 
     def place(self, i: int) -> str:
@@ -55,7 +55,7 @@ class Column:
                 rows,
                 unit,
             )
-        # pandas reads a long column in lots, and some of them may have come out as numbers.
+        # pandas reads a long column in chunks, and may have read only some of them as numbers.
         codes, found = pd.factorize(series)
         texts = [
             str(v).replace(".", rows.decimal) if isinstance(v, float) else str(v).strip()
@@ -66,7 +66,7 @@ class Column:
 
     @property
     def words(self) -> str:
-        """Its name in lower case, with nothing but single spaces between the words."""
+        """The column's name in lower case, with nothing but single spaces between the words."""
         return " ".join(re.sub(r"[^\w#]|_", " ", self.name.lower()).split())
 
     @property
@@ -90,7 +90,7 @@ class Column:
 
     @property
     def has_numbers(self) -> bool:
-        """Among its texts, more than a stray few."""
+        """Whether more than a stray few of its text cells are numbers."""
         return 5 * sum(map(cells.is_number, self._some_texts)) > len(self._some_texts)
 
     @property
@@ -99,7 +99,7 @@ class Column:
 
     @cached_property
     def holds_dates(self) -> bool:
-        """Or times of the day."""
+        """Whether the column holds dates or times of the day."""
         texts = self._some_texts
         found = (
             _DATE.search(text) and not re.fullmatch(r"\d+(\.\d{3})+(,\d+)?", text) for text in texts
@@ -110,7 +110,7 @@ class Column:
 
     @cached_property
     def numbers(self) -> np.ndarray:
-        """With NaN wherever a cell holds no number."""
+        """The values as numbers, with NaN wherever a cell holds no number."""
         if not self.is_text:
             return self.values
         digits = cells.plain_digits(self.rows.decimal) | {ord("%"): None}
@@ -119,7 +119,7 @@ class Column:
         )
 
     def samples(self, interpolate: bool) -> np.ndarray:
-        """Its numbers, if it has one in every row."""
+        """The values as a signal, which needs a number in every row."""
         is_known = np.isfinite(self.numbers)
         if is_known.all():
             return self.numbers
@@ -150,7 +150,7 @@ class Column:
 
     @property
     def counts(self) -> bool:
-        """Whether it goes up by one, but where it starts again or a row was lost."""
+        """Whether it goes up by one in each row, except where it starts again or a row was lost."""
         steps = np.diff(self._start)
         return self.is_whole and len(steps) > 3 and np.mean(steps == 1) > 0.85
 
@@ -175,7 +175,7 @@ class Column:
 
     @property
     def ticks(self) -> bool:
-        """Whether its steps are all alike, but for rounding and a few gaps, as a clock's are."""
+        """Whether its steps are equal like those of a clock, apart from rounding and a few gaps."""
         steps = self.course * np.diff(self._start)
         if len(steps) < 7 or not self.course or (usual := np.median(steps)) <= 0:
             return False
@@ -185,14 +185,14 @@ class Column:
 
     @property
     def unix_unit(self) -> float | None:
-        """In seconds, if it could be the Unix time of these decades in s, ms, us or ns."""
+        """Its unit in seconds, if it could be a recent Unix time in s, ms, us or ns."""
         if not len(self._start) or not (self.course or np.ptp(self._start) == 0):
             return None
         return next((u for u in (1, 1e-3, 1e-6, 1e-9) if 1e9 < self._start[0] * u < 4e9), None)
 
     @cached_property
     def holds_codes(self) -> bool:
-        """Whether it has only a few whole numbers, none of them negative but for -1."""
+        """Whether it holds only a few different whole numbers, none of them below -1."""
         if not self.is_whole or len(np.unique(self._start)) >= 20:
             return False
         codes = pd.unique(self.numbers[np.isfinite(self.numbers)])
@@ -205,7 +205,7 @@ class Column:
 
     @property
     def share_unmarked(self) -> float:
-        """Of the cells that are empty or zero."""
+        """The share of the cells that are empty or zero."""
         return float(
             np.mean(np.nan_to_num(self.numbers) == 0 if self.is_numeric else ~self.is_filled())
         )

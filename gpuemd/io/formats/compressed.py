@@ -35,13 +35,13 @@ def check_expansion(path: Path, n_bytes: float) -> None:
 
 
 def check_archive(path: Path) -> None:
-    """For a ZIP file, which states its members' sizes and is never unpacked past them."""
+    """Check a ZIP file by the sizes that it states. Its members are never unpacked past those."""
     with zipfile.ZipFile(path) as archive:
         check_expansion(path, sum(member.file_size for member in archive.infolist()))
 
 
 def check_stream(path: Path) -> None:
-    """Nothing is kept of what is unpacked here, so a file is refused before it takes memory."""
+    """Check a stream by unpacking it and keeping nothing, so that the check takes no memory."""
     if path.suffix.lower() == ".zip":
         check_archive(path)
     elif path.suffix.lower() in _OPENERS:

@@ -45,7 +45,7 @@ def of_calendar(columns: Sequence[Column]) -> Column | None:
 
 
 def seconds_of(column: Column, options: ReadOptions, notes: list[str]) -> np.ndarray:
-    """Since the first row, with NaN for an empty cell."""
+    """The seconds since the first row, with NaN for an empty cell."""
     texts = pd.Series(column.values, dtype=object).str.replace(
         r"(:\d\d),(\d)", r"\1.\2", regex=True
     )
@@ -81,8 +81,8 @@ def seconds_of(column: Column, options: ReadOptions, notes: list[str]) -> np.nda
 
 
 def _parsed(texts: pd.Series, form: str | None, day_first: bool) -> np.ndarray:
-    """In one form for all rows, since pandas would otherwise swap day and month row by row."""
-    with warnings.catch_warnings(action="ignore"):  # that it has to guess
+    """Parse all rows with one format, or pandas would swap day and month from row to row."""
+    with warnings.catch_warnings(action="ignore"):  # pandas warns when it has to guess the format
         first = texts.dropna().iloc[0]
         form = form or pd.tseries.api.guess_datetime_format(first, dayfirst=day_first)
         times = pd.to_datetime(

@@ -1,4 +1,4 @@
-"""What MNE reads past in EDF and BDF files: truncation, and gaps between records."""
+"""Finds faults that MNE overlooks in EDF and BDF files: truncation, and gaps between records."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from gpuemd._checks import UserError
 
 
 class Header(NamedTuple):
-    """Of one signal."""
+    """The header of one signal."""
 
     label: str
     samples_per_record: int
@@ -23,8 +23,8 @@ class Records(NamedTuple):
     """The records of a discontinuous file (EDF+D), which MNE puts end to end."""
 
     starts: np.ndarray  # in seconds from the first
-    seconds: float  # that each lasts
-    after_gaps: np.ndarray  # the indices of those that do not follow on from the one before
+    seconds: float  # the duration of each record
+    after_gaps: np.ndarray  # the indices of the records that start after a gap
 
     def without_gaps(self, times: np.ndarray) -> np.ndarray:
         """Where times of the file's clock lie once the gaps are closed."""
@@ -106,7 +106,7 @@ def start_of(path: Path) -> datetime | None:
 
 
 def read_annotations(path: Path, encoding: str | None) -> Any:
-    """All of them, also those past the end of the samples."""
+    """Read all annotations, including those past the end of the samples."""
     import mne
 
     try:

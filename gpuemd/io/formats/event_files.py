@@ -94,14 +94,18 @@ def _read_events(
 def _read_annotations(
     path: Path, recording: Recording, options: ReadOptions, notes: list[str]
 ) -> list[_Mark]:
-    """Of an EDF+ file, such as a hypnogram, whose times count from its own start."""
+    """Read the annotations of an EDF+ file, such as a hypnogram.
+
+    Its times count from its own start.
+    """
     found, sfreq, lag = edf.read_annotations(path, options.encoding), recording.sfreq, 0.0
     if not len(found):
         raise UserError(f"the events file {path} holds no annotations")
     if recording.files[0].suffix.lower() in (".edf", ".bdf"):
         own, other = edf.start_of(path), edf.start_of(recording.files[0])
         lag = (own - other).total_seconds() if own and other else 0
-    if abs(lag) >= max(86_400, recording.n_times / sfreq):  # as when one date was made anonymous
+    # This happens when one of the dates was anonymised.
+    if abs(lag) >= max(86_400, recording.n_times / sfreq):
         notes.append("That file states another day, and is taken to start with the recording.")
         lag = 0
     elif lag:
@@ -151,7 +155,7 @@ def _duration(row: dict[str, str], where: str, is_needed: bool) -> float:
 
 
 def _label(row: dict[str, str]) -> str:
-    """Without odd spaces, and a whole number without the decimals that a program gave it."""
+    """The label without odd spaces. A whole number loses the decimals that a program gave it."""
     found = (row[name] for name in _LABELS if row.get(name, "") not in ("", "n/a"))
     label = " ".join(next(found, "n/a").replace("\0", "").split())
     return re.sub(r"^(-?\d+)[.,]0+$", r"\1", label)
@@ -162,7 +166,7 @@ def _column_name(cell: str) -> str:
 
 
 def _find_header(path: Path, lines: list[tuple[int, str]]) -> tuple[int, str | None, list[str]]:
-    """Its line's number, the delimiter, and the columns' names."""
+    """The header's line number, the delimiter, and the columns' names."""
     for number, line in lines:
         delimiter = next((d for d in "\t;,|" if d in line), None)
         names = list(map(_column_name, cells.split(line.lstrip("%# "), delimiter)))

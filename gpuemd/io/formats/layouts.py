@@ -25,8 +25,9 @@ class Layout(NamedTuple):
     signals: dict[int, str]  # each column with the name of its channel; empty for its own
     clock: int | None = None
     markers: Sequence[int] = ()
-    rate: float | None = None  # that the file states
-    # The device's possible rates. Its clock, which stamps samples as they arrive, only picks one.
+    rate: float | None = None  # the rate that the file states
+    # The rates that the device can have. Its clock stamps samples as they arrive, so it is only
+    # good enough to choose among them.
     nominal: Sequence[float] = ()
     events: Sequence[tuple[Event, float]] = ()  # each with its duration in samples
 
@@ -173,7 +174,7 @@ def mind_monitor(table: Table) -> Layout | None:
 
 
 def muse(table: Table) -> Layout | None:
-    """As muse-lsl writes it."""
+    """A Muse recording, as muse-lsl writes it."""
     pattern = r"timestamps|TP9|AF7|AF8|TP10|(Right|Left) AUX|Marker\d*"
     if len(_where(table, pattern)) < max(5, len(table.columns)):
         return None
@@ -223,7 +224,7 @@ def openvibe(table: Table) -> Layout | None:
     return Layout("OpenViBE", _own(signals), 0, rate=sfreq, events=events)
 
 
-# Each returns None for another's table, and may tidy its own.
+# Each function returns None for another device's table, and may tidy a table that it recognises.
 _LAYOUTS: tuple[Callable[[Table], Layout | None], ...] = (
     *(openbci, brainflow, neurosity, emotiv, mind_monitor, muse, unicorn, opensignals, openvibe),
 )

@@ -11,7 +11,7 @@ from typing import IO
 # A spreadsheet's #N/A or #REF! starts no comment.
 _COMMENT = r"[ \"]*(%|//|#(?!N/A|[A-Z/0]+[!?]))"
 
-# A quotation mark that is not closed within so many lines opens no cell.
+# A quotation mark that is not closed within this many lines does not open a cell.
 _LONGEST_CELL = 20
 
 # A wrong guess of the code page can garble names and labels, but no number.
@@ -30,11 +30,14 @@ def is_blank(line: str) -> bool:
 
 class _Text(io.TextIOWrapper):
     def __del__(self) -> None:
-        """The file under it is closed by whoever opened that."""
+        """Leave the underlying file open, for whoever opened it to close."""
 
 
 def as_text(file: IO[bytes], encoding: str | None, may_guess: bool = False) -> IO[str]:
-    """Without an `encoding` it is UTF-16 or UTF-8, or with `may_guess` the usual code page."""
+    """Decode a file.
+
+    Without an `encoding` it is UTF-16 or UTF-8, or with `may_guess` a code page.
+    """
     start = file.read(2)
     file.seek(0)
     if encoding is None and start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
@@ -47,7 +50,7 @@ def as_text(file: IO[bytes], encoding: str | None, may_guess: bool = False) -> I
 
 
 def records(lines: Iterable[str]) -> Iterator[Line]:
-    """The lines that hold anything. Those that a quoted cell runs over count as one."""
+    """The lines that are not empty. Lines that a quoted cell runs over count as one."""
     held: list[Line] = []
     for number, line in enumerate(lines, start=1):
         line = line.lstrip("\ufeff").rstrip("\n\x1a\0")
@@ -66,7 +69,10 @@ def records(lines: Iterable[str]) -> Iterator[Line]:
 
 
 class Body(io.TextIOBase):
-    """The rest of a text. Comments and repeated headers become blank lines, which still count."""
+    """The text below the header.
+
+    Comments and repeated headers become blank lines, so that line numbers stay right.
+    """
 
     def __init__(self, text: IO[str], headers: Sequence[str]) -> None:
         self._text, self._headers = text, [line for line in headers if line.strip()]

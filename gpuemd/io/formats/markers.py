@@ -18,7 +18,7 @@ CLASS_NAME = r"label|class|stage|condition|target|^(y|state)$"
 
 
 def is_analogue(values: np.ndarray) -> bool:
-    """A trigger rests most of the time. One that changes at most samples is a measured signal."""
+    """Whether it changes at most samples, as a measured signal does and a trigger does not."""
     values = np.nan_to_num(values)
     changes = np.count_nonzero(values[1:] != values[:-1])
     return bool(2 * changes > len(values) and len(np.unique(values[:4096])) >= 10)

@@ -28,7 +28,7 @@ def read_matlab(path: Path, options: ReadOptions) -> Recording:
     from pymatreader import read_mat
 
     _check_expansion(path)
-    with warnings.catch_warnings(action="ignore"):  # about MATLAB classes, which are passed over
+    with warnings.catch_warnings(action="ignore"):  # it warns about MATLAB classes, which we skip
         variables = {k: v for k, v in read_mat(str(path)).items() if not k.startswith("__")}
     if {"cnt", "nfo"} <= variables.keys():
         return from_bci_variables(path, variables, options)
@@ -90,7 +90,7 @@ def _fieldtrip(path: Path, struct: dict[str, Any], options: ReadOptions) -> Reco
 
 
 def _as_cells(value: Any) -> list[Any]:
-    """A cell array of one is read as its content."""
+    """Wrap a cell array of one item again, since it is read as that item."""
     return value if isinstance(value, list) else [value]
 
 

@@ -119,7 +119,7 @@ def _open_edf(path: Path, options: ReadOptions, headers: list[Header], notes: li
 
 
 def _is_neuroscan(path: Path) -> bool:
-    """ANT Neuro's files have the same ending."""
+    """Whether a .cnt file is Neuroscan's, since ANT Neuro's files have the same ending."""
     with path.open("rb") as file:
         return file.read(4) not in (b"RIFF", b"RF64")
 
@@ -146,10 +146,10 @@ def _close_gaps(raw: Any, records: edf.Records, found: Any) -> None:
 
 
 class _Samples:
-    """Reads rows of a file.
+    """Reads channels of a file.
 
-    MNE brings an EDF's slower channels up to the fastest rate, which piece by piece would leave
-    seams. So once one of those is asked for, the whole file is loaded.
+    MNE resamples an EDF's slower channels to the fastest rate, and doing that piece by piece would
+    leave seams. So once such a channel is asked for, the whole file is loaded.
     """
 
     def __init__(self, raw: Any, headers: list[Header]) -> None:
@@ -173,7 +173,7 @@ def _load(
 
 
 def _check_whole(path: Path, raw: Any, samples: _Samples) -> None:
-    """MNE reads what there is of a FIF or BrainVision file that was cut short."""
+    """Refuse a FIF or BrainVision file that was cut short, which MNE would read in part."""
     if path.suffix.lower() == ".fif" and _ends_early(path):
         raise UserError(f"{path} is truncated, after {raw.times[-1]:g} s")
     if path.suffix.lower() == ".vhdr" and (marks := path.with_suffix(".vmrk")).is_file():
@@ -237,7 +237,7 @@ def _about_channels(info: Any, rows: list[int]) -> dict[str, Any]:
 
 
 def _bad_spans(raw: Any) -> tuple[BadSpan, ...]:
-    """A splice is left out: MNE marks it as bad too, but no trial can cross it in any case."""
+    """The stretches marked as bad. Splices are left out, since no trial can cross one anyway."""
     notes, sfreq = raw.annotations, raw.info["sfreq"]
     starts = (notes.onset - raw.first_time) * sfreq
     # Rounding error must not make a span reach into the trial that it borders.
@@ -247,7 +247,7 @@ def _bad_spans(raw: Any) -> tuple[BadSpan, ...]:
 
 
 def _annotated(raw: Any) -> list[tuple[Event, float]]:
-    """Each with its duration in samples."""
+    """The annotations as events, each with its duration in samples."""
     notes, sfreq = raw.annotations, raw.info["sfreq"]
     samples = np.round((notes.onset - raw.first_time) * sfreq)
     rows = zip(samples, notes.description, notes.duration * sfreq, strict=True)

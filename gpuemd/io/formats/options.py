@@ -1,4 +1,4 @@
-"""What settles a file that is ambiguous."""
+"""The options that say how to read an ambiguous file."""
 
 from __future__ import annotations
 

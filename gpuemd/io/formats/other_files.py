@@ -31,7 +31,7 @@ def read_wav(path: Path, options: ReadOptions) -> Recording:
 
 
 def hdf5_datasets(path: Path, file: Any) -> dict[str, Any]:
-    """By their paths, with dots for slashes. Those whose values lie in other files are left out."""
+    """The datasets by path, with dots for slashes. Those stored in other files are left out."""
     import h5py
 
     found = {}
@@ -52,7 +52,8 @@ def read_hdf5(path: Path, options: ReadOptions) -> Recording:
     with h5py.File(path) as file:
         datasets = hdf5_datasets(path, file)
         variables = {name: np.asarray(item[()]) for name, item in datasets.items()}
-        # The rate and the names are often attributes. A dataset's own come last, and so count most.
+        # The rate and the names are often attributes. A dataset's own attributes are read last, so
+        # they override the others.
         for name, item in datasets.items():
             for holder in (file, item.parent, item) if chosen in (None, name) else ():
                 variables |= {
@@ -68,7 +69,7 @@ def is_wfdb(path: Path) -> bool:
 
 
 def read_wfdb(path: Path, options: ReadOptions) -> Recording:
-    with warnings.catch_warnings(action="ignore"):  # about its own use of pandas
+    with warnings.catch_warnings(action="ignore"):  # wfdb warns about its own use of pandas
         return _read_wfdb(path, library_for(path, "wfdb"), options)
 
 

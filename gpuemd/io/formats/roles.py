@@ -113,12 +113,15 @@ def _judge(column: Column, is_first: bool) -> Role:
 
 
 def _is_calendar(column: Column) -> bool:
-    """A heart rate in a column hr neither counts up nor rests."""
+    """Whether it is part of a date. A heart rate in a column "hr" neither counts up nor rests."""
     return bool(column.counts or column.course or column.share_of_changes < 0.2 or column.wraps)
 
 
 def _by_values(column: Column, is_electrode: bool, leads: bool) -> Role:
-    """`leads` says that the column is the first and has no name, as an index often is."""
+    """Judge a column by its values.
+
+    `leads` says that it is first and unnamed, as an index often is.
+    """
     words, n_rows = column.words, len(column.values)
     is_like_time = bool(re.search(_LIKE_TIME, words))
     if column.unix_unit and not is_electrode:

@@ -24,7 +24,8 @@ def read_excel(path: Path, options: ReadOptions) -> Recording:
     openpyxl = library_for(path, "openpyxl")
     check_archive(path)
     text = io.StringIO()
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # about styles
+    # Openpyxl warns about cell styles.
+    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True)
         names = [sheet.title for sheet in book.worksheets]
         filled = (

@@ -28,7 +28,7 @@ _RATE = re.compile(
 )
 _UNIT = re.compile(r"[(\[].*[)\]]|[nuµμm]?(s|sec|V|Volts?|A|g)|seconds|min|h|Hz|%|°C|-", re.I)
 
-# The layout is found from so many lines at the start.
+# The layout is found from this many lines at the start.
 _SAMPLED_LINES = 1000
 
 # Before pandas 3.1 the default parser is exact for up to 15 digits, and the other is much slower.
@@ -68,14 +68,14 @@ class _Head(NamedTuple):
     above: list[str]
     header: Row | None
     units: Row
-    numeric: list[bool]  # for each column of a usual row
+    numeric: list[bool]  # for each column, whether a usual row has a number there
     widest: int
 
 
 def parse_table(
     path: Path, opened: Callable[[], AbstractContextManager[IO[bytes]]], options: ReadOptions
 ) -> Table:
-    """`opened` gives the content, each time from its start."""
+    """Parse a text table. Each call of `opened` gives the content again from its start."""
     try:
         with opened() as file:
             return _parse(path, lines.as_text(file, options.encoding), options)
@@ -137,7 +137,7 @@ def _read_rows(path: Path, body: lines.Body, head: _Head) -> pd.DataFrame:
             return pd.read_csv(
                 body,
                 sep=head.delimiter or r"\s+",
-                names=range(head.widest + 1),  # the one more shows a row that is too long
+                names=range(head.widest + 1),  # the extra column shows a row that is too long
                 decimal=head.decimal,
                 skipinitialspace=True,
                 skip_blank_lines=False,
@@ -181,7 +181,7 @@ def _line_numbers(path: Path, frame: pd.DataFrame, head: _Head, has_quotes: bool
 
 
 def _is_cut_short(line: str, head: _Head) -> bool:
-    """Whether it lacks cells that other rows have numbers in."""
+    """Whether the row lacks cells in which other rows have numbers."""
     return '"' not in line and any(head.numeric[len(cells.split(line, head.delimiter)) :])
 
 
@@ -236,14 +236,14 @@ def _is_one_column(path: Path, lines: list[str], options: ReadOptions) -> bool:
 
 
 def _numeric_columns(rows: list[Row]) -> list[bool]:
-    """For each column, whether it holds numbers. The last rows decide: they are no preamble."""
+    """Whether each column holds numbers, judged by the last rows, which cannot be a preamble."""
     width, last = Counter(map(len, rows[len(rows) // 2 :])).most_common(1)[0][0], rows[-50:]
     counts = (sum(cells.is_number(row[i]) for row in last if i < len(row)) for i in range(width))
     return [count > len(last) / 3 for count in counts]
 
 
 def _is_data(row: Row, numeric: list[bool]) -> bool:
-    """Whether it has most of its numbers, or is a full row of numbers and empty cells."""
+    """Whether a row has most of its numbers, or is a full row of numbers and empty cells."""
     expected = [cell for cell, is_numeric in zip(row, numeric, strict=False) if is_numeric]
     n_numbers, n_filled = sum(map(cells.is_number, expected)), sum(map(bool, expected))
     is_full = len(row) == len(numeric) > 2

@@ -77,7 +77,7 @@ def from_table(table: Table, options: ReadOptions) -> Recording:
         table.notes.append(f"The values of {list_some(in_per_cent)} are in per cent.")
 
     data = np.empty((len(signals), len(table.columns[0].values)))
-    for row, i in reversed(list(enumerate(signals))):  # each column is let go once it is copied
+    for row, i in reversed(list(enumerate(signals))):  # each column is freed once it is copied
         data[row] = table.columns.pop(i).samples(options.empty == "interpolate")
     channels = [roles[i].name or names[i] for i in signals]
     recording = from_array(
@@ -115,7 +115,7 @@ def _names(table: Table, roles: list[Role]) -> list[str]:
 def _as_asked(
     table: Table, roles: list[Role], names: list[str], options: ReadOptions
 ) -> list[Role]:
-    """The roles, with the options channels, markers and clock put before what was inferred."""
+    """The columns' roles, with the options channels, markers and clock overriding inference."""
 
     def find(name: str) -> int | None:
         places = [f"column {i + 1}" for i in range(len(names))]
@@ -207,7 +207,10 @@ def _find_timing(
 
 
 def _clocks(table: Table, roles: list[Role]) -> list[tuple[list[int], Column, bool]]:
-    """What may serve as the clock, the best first: its places, itself, and whether it is sure."""
+    """The possible clocks, the best first.
+
+    Each has its columns, its values, and whether it is certain.
+    """
     found = [
         ([i], table.columns[i], role.is_sure)
         for i, role in enumerate(roles)

@@ -61,6 +61,6 @@ def sort_channels(
 
 
 def _is_emotiv(names: list[str]) -> bool:
-    """Its headsets write a counter and each electrode's contact quality as if they were EEG."""
+    """Whether it is an Emotiv file, which stores a counter and contact qualities as EEG."""
     keys = list(map(channel_key, names))
     return "counter" in keys and any(key.startswith("cq_") or key == "interpolated" for key in keys)

@@ -94,7 +94,7 @@ def from_variables(path: Path, variables: Mapping[str, Any], options: ReadOption
 
 
 def _signals_among(arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Without the rates, times and labels that lie beside a signal."""
+    """The arrays that may be signals, without the rates, times and labels beside them."""
     found = {name: value for name, value in arrays.items() if _key(name) not in _NOT_SIGNALS}
     # Beside an array of several axes, y holds its labels or its targets.
     if all(value.ndim == 1 for value in found.values()):
@@ -108,7 +108,11 @@ def _are_codes(values: np.ndarray) -> bool:
 
 
 def _are_classes(name: str, values: Any) -> bool:
-    """Texts that are called labels may name the channels, and classes may list each class once."""
+    """Whether the values can be the trials' labels.
+
+    Texts that are called labels may instead name the channels, and classes may list each class
+    once.
+    """
     return name == "y" or (name != "classes" and np.asarray(values).dtype.kind in "iuf")
 
 
@@ -120,7 +124,10 @@ def _is_ramp(values: np.ndarray) -> bool:
 def _in_order(
     path: Path, data: np.ndarray, time_axis: int | None, n_labels: int
 ) -> tuple[np.ndarray, list[str]]:
-    """As ([trial,] channel, time), and notes. The axis that has a place for each label is trial."""
+    """The array as ([trial,] channel, time), with notes.
+
+    The trial axis is as long as the labels.
+    """
     fitting = [i for i, n in enumerate(data.shape) if n == n_labels and data.ndim == 3]
     fitting = [i for i in fitting if time_axis is None or i != time_axis % 3]
     if len(fitting) == 1:
@@ -156,12 +163,12 @@ def as_labels(items: Any) -> list[str]:
 
 
 def _key(name: str) -> str:
-    """Without the structs that it lies in."""
+    """The variable's own name, without those of the structs around it."""
     return name.rpartition(".")[2].lower()
 
 
 def _time_last(path: Path, data: np.ndarray, time_axis: int | None) -> np.ndarray:
-    """As ([trial,] channel, time)."""
+    """Reorder the axes to ([trial,] channel, time)."""
     if data.ndim > 3:
         raise UserError(f"{path}: the shape {data.shape} is not ([trial,] [channel,] time)")
     if time_axis is None:

@@ -60,7 +60,8 @@ class _Stream(NamedTuple):
 
 
 def read_xdf(path: Path, options: ReadOptions) -> Recording:
-    # Without a handler it would print remarks on its clocks. Gaps in those are found below.
+    # Without a log handler, pyxdf would print remarks about the clocks. We look for their gaps
+    # below.
     logging.getLogger("pyxdf").addHandler(_QUIET)
     streams = list(map(_Stream.of, library_for(path, "pyxdf").load_xdf(str(path))[0]))
     chosen = _choose(

@@ -32,7 +32,7 @@ class RefusedError(UserError):
 
 
 class BusyError(RefusedError):
-    """A command of the queue failed in a way that may pass. It may even have taken effect."""
+    """A command of the queue failed, perhaps only for now. It may even have taken effect."""
 
 
 class Queued(NamedTuple):
@@ -78,7 +78,7 @@ class BatchSystem(ABC):
         return self.submit(script)[1]
 
     def cancel(self, numbers: Collection[str]) -> None:
-        """If this fails, the job still ends by itself, as its workers find no scheduler."""
+        """Cancel jobs. If this fails they still end, because their workers find no scheduler."""
         if numbers:
             with suppress(RefusedError):
                 _run(self.cancel_command, *self._where(), *numbers)
@@ -93,7 +93,7 @@ class BatchSystem(ABC):
 
 class Slurm(BatchSystem):
     submit_command, cancel_command = "sbatch", "scancel"
-    _cluster = ""  # set if a directive sends the jobs to another one
+    _cluster = ""  # set if a directive sends the jobs to another cluster
 
     _ENDED = (
         *("BOOT_FAIL", "CANCELLED", "COMPLETED", "DEADLINE", "FAILED", "NODE_FAIL"),

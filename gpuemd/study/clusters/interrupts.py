@@ -32,8 +32,11 @@ def uninterrupted() -> Iterator[None]:
 
 @contextmanager
 def children_ignore_ctrl_c() -> Iterator[None]:
-    """For starting processes. A terminal signals all of them, and each would print a traceback."""
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # which they inherit
+    """Make the processes that start in this block ignore Ctrl-C.
+
+    A terminal signals all of them, and each would print a traceback.
+    """
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # children inherit this mask
     try:
         yield
     finally:
@@ -41,7 +44,7 @@ def children_ignore_ctrl_c() -> Iterator[None]:
 
 
 class SteadyStack(ExitStack):
-    """An ExitStack whose contexts are neither entered nor left half way."""
+    """An ExitStack that Ctrl-C cannot interrupt while it enters or leaves a context."""
 
     def enter_context(self, cm: Any) -> Any:
         with uninterrupted():

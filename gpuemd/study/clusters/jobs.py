@@ -25,7 +25,7 @@ from gpuemd.study.clusters.batch_systems import (
 
 LOG_NAME = "gpuemd-worker"
 
-# The queue is asked soon after anything changes, and then ever less often.
+# The queue is asked soon after anything changes, and then less and less often.
 _SHORTEST_POLL, _LONGEST_POLL = 1.0, 60.0
 
 # A crashed worker is restarted inside its job. A job that stays empty for longer is replaced.
@@ -48,7 +48,7 @@ class _Job:
 
 
 class Jobs:
-    """It works on a thread of its own, since a busy queue can take minutes to answer."""
+    """The worker jobs of a run. A thread of its own talks to the queue, which can be slow."""
 
     def __init__(
         self,
@@ -58,7 +58,10 @@ class Jobs:
         logs: Path,
         say: Callable[[str], None],
     ) -> None:
-        """`script_of` makes a job's script from its name. Its workers' names begin with that."""
+        """`script_of` makes a job's script from its name.
+
+        The names of its workers start with that name.
+        """
         self._system, self._script_of, self._n_jobs = system, script_of, n_jobs
         self._logs, self._say = logs, say
         self._prefix, self._counter = f"gpuemd-{uuid.uuid4().hex[:5]}.", itertools.count(1)
@@ -156,11 +159,11 @@ class Jobs:
         self._next_submission = time.monotonic() + pause_after(self._n_refusals)
 
     def _poll(self) -> bool:
-        """Returns whether a job has changed its state."""
+        """Ask the queue, and return whether any job has changed its state."""
         try:
             listed = self._system.jobs()
         except RefusedError:
-            listed = None  # the jobs may well go on
+            listed = None  # the jobs may still be running
         for number, queued in (listed or {}).items():
             # A submission that timed out may have been taken all the same.
             if self._is_ours(queued) and queued.name not in self._all:

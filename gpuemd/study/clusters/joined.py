@@ -47,7 +47,10 @@ def pool_of(client: Any, backend: str, patience: float) -> Pool:
 
 
 def _identifier() -> Callable[[], str]:
-    """The function is nested so that Dask sends its code, which another gpuemd may not have."""
+    """A function that identifies a worker's gpuemd.
+
+    It is nested so that Dask sends its code, which another version of gpuemd may not have.
+    """
 
     def identify() -> str:
         import hashlib

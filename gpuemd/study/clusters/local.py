@@ -40,7 +40,10 @@ def gpus_for(backend: str, required: bool = False) -> list[str]:
 
 
 def environments(n_workers: int | None, n_tasks: int, gpus: list[str]) -> list[dict[str, str]]:
-    """One for each worker on the cores. They are kept from the `gpus`, which have their own."""
+    """The environment of each worker on the cores.
+
+    It hides the `gpus`, which have their own workers.
+    """
     count = max(1, min(n_workers or usable_cores(), usable_cores(), n_tasks))
     share, spare = divmod(usable_cores(), count)
     return [
@@ -131,7 +134,8 @@ def _scratch_folder() -> Iterator[Path]:
         Path(folder, "owner").open("wb") as lock,
     ):
         try_lock(lock)
-        # Without working locks, or from another machine, a live run could not be told.
+        # Without working locks, or from another machine, we could not tell whether its run is still
+        # alive.
         if is_locked(Path(lock.name)):
             Path(lock.name).write_text(socket.gethostname())
         yield Path(folder)

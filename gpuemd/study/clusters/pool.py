@@ -26,7 +26,7 @@ CORE_RESOURCE, DEVICE_RESOURCE = "gpuemd-core", "gpuemd-device"
 
 
 class Devices(NamedTuple):
-    """About the workers that each own a GPU, and only sift."""
+    """The workers that each own a GPU, and do nothing but sift."""
 
     cores_for_each: int
     are_required: bool  # whether a GPU that cannot be used is an error, even for backend "auto"
@@ -38,13 +38,14 @@ class Devices(NamedTuple):
 class Pool(NamedTuple):
     client: Any
     patience: float  # seconds to go on waiting while there is no worker
-    advice: Callable[[], str]  # what to look at after that
+    advice: Callable[[], str]  # what the user should check if none comes in that time
     upkeep: Callable[[], None] = lambda: None  # called about once a second
     devices: Devices | None = None
     has_gpus: bool = False  # whether its ordinary workers have GPUs, as those of dask-cuda do
     has_idle_gpus: bool = False  # whether there are GPUs for which no worker was started
     lifetime: float = 0  # the seconds for which a worker stays at least, if it has to leave
-    about_worker: Callable[[str], str] = lambda name: ""  # text to end a message about it with
+    # Text about a worker, to end a message with.
+    about_worker: Callable[[str], str] = lambda name: ""
 
     def submit(self, work: Callable[[], Any], priority: int, on_device: bool = False) -> Any:
         resources = self.devices and {DEVICE_RESOURCE if on_device else CORE_RESOURCE: 1}
@@ -62,7 +63,7 @@ class Pool(NamedTuple):
             cause = self.devices and "-sift-" in future.key and self.devices.last_words()
             return Outcome(f"its worker died; {cause or 'memory may have run out'}", is_lost=True)
         except Exception as error:
-            self.workers()  # which names the cause, if the scheduler is gone
+            self.workers()  # this raises with the cause if the scheduler is gone
             self.upkeep()
             return Outcome(f"the cluster failed: {type(error).__name__}: {error}", is_fatal=True)
         finally:
@@ -84,7 +85,7 @@ class Pool(NamedTuple):
 
     @contextmanager
     def asking(self) -> Iterator[None]:
-        """Dask raises errors of many types once its scheduler is gone."""
+        """Wraps questions to Dask, which raises errors of many types once its scheduler is gone."""
         try:
             yield
         except Exception as error:

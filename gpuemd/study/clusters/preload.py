@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 from gpuemd.study.clusters.pool import ONE_THREAD
 
 gc.disable()  # imports make many objects, and no garbage
-signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the driver's to handle
+signal.signal(signal.SIGINT, signal.SIG_IGN)  # the driver handles Ctrl-C
 os.environ.update(ONE_THREAD)
 threadpool_limits(1)  # for NumPy, which is loaded already
 for name in ("distributed", "mne.io.edf", "sklearn.svm", "scipy.signal"):

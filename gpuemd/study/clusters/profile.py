@@ -13,7 +13,8 @@ from gpuemd._checks import UserError, check_local_path, suggest
 from gpuemd._shipped import shipped
 from gpuemd._table import Table, read_toml, reporting
 
-# These go into directives, for which no quoting is sure, so they may hold nothing that needs it.
+# These values go into directives, where quoting is unreliable, so they may hold no character that
+# needs it.
 Name = Annotated[str, Field(pattern=r"^[\w.,:@/+-]+$")]
 Memory = Annotated[str, Field(pattern=r"^[1-9]\d*[MGT]B$")]
 Walltime = Annotated[str, Field(pattern=r"^\d+:[0-5]\d:[0-5]\d$")]
@@ -37,7 +38,7 @@ class Job(Table):
 
     @property
     def n_bytes(self) -> int:
-        """Both queues count memory in powers of 1024."""
+        """The memory in bytes. Both queues count it in powers of 1024."""
         return int(self.memory[:-2]) * 1024 ** (2 + "MGT".index(self.memory[-2]))
 
 
@@ -112,7 +113,7 @@ class Profile(Table):
 
 
 def find_profile(name: str) -> Path:
-    """A file, or a shipped profile's name."""
+    """Find a profile by its path, or by the name of a shipped one."""
     check_local_path(name)
     names = {path.stem: path for path in shipped("cluster").glob("*.toml")}
     if Path(name).is_file():

@@ -33,7 +33,7 @@ def driver_script(profile: Profile, name: str, arguments: Sequence[object], logs
 
 
 def _lifetime(job: Job) -> tuple[float, float]:
-    """Workers leave before the queue would kill them: after so many seconds, give or take."""
+    """After how many seconds a worker leaves, give or take, so that the queue does not kill it."""
     margin = min(300, job.seconds // 5)
     return job.seconds - 1.5 * margin, margin / 2
 

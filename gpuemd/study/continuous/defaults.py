@@ -13,8 +13,8 @@ from gpuemd.decompose.predicting import MOST_FITTED
 
 FIXED_SIFTS = "FixedSifts(10)"
 
-# A piece has at most this many samples in all its channels, and a signal whose margins have been
-# widened about as many. With eight IMFs that is 300 MB.
+# A piece has at most this many samples in all its channels, and so roughly has one signal whose
+# margins were widened. With eight IMFs that is 300 MB.
 PIECE_SAMPLES = WIDEST_SAMPLES = 2**22
 
 # Measured on EEG: each IMF has its extrema this many times further apart than the one before, and
@@ -26,7 +26,7 @@ LEAST_MARGIN = MOST_FITTED
 
 
 def max_imfs_at(sfreq: float) -> int:
-    """So many IMFs reach down to about 0.5 Hz."""
+    """The number of IMFs that reaches down to about 0.5 Hz at this rate."""
     return min(max(round(math.log2(sfreq)), 4), 10)
 
 
@@ -39,13 +39,19 @@ def max_imfs_of(method: Method, sfreq: float) -> int:
 
 
 def piece_length(sfreq: float, n_channels: int) -> int:
-    """About ten margins, if memory allows. It depends on the data alone, and is a power of two."""
+    """A piece is about ten margins long, if memory allows.
+
+    Its length is a power of two that depends on the data alone.
+    """
     fitting = 1 << max(0, (PIECE_SAMPLES // n_channels).bit_length() - 1)
     return max(min(1024 << max_imfs_at(sfreq), fitting), LEAST_MARGIN)
 
 
 def first_margin(spacing: float, max_imfs: int, n_in_piece: int) -> int:
-    """For a signal with `spacing` samples between extrema. It is even, as the noise needs."""
+    """The first margin to try, for `spacing` samples between extrema.
+
+    It is even, as the noise needs.
+    """
     wanted = _EXTREMA_IN_MARGIN * spacing * _SLOWER ** (min(max_imfs, 40) - 1)
     return max(min(2 * math.ceil(wanted / 2), n_in_piece), LEAST_MARGIN)
 
@@ -55,7 +61,7 @@ def widest_margin(first: int, channels_per_signal: int) -> int:
 
 
 def why_inexact(arguments: Mapping[str, Any]) -> str:
-    """What keeps the pieces from joining exactly. Empty if nothing does."""
+    """The reason why the pieces cannot join exactly. Empty if they can."""
     if not arguments.get("stop", FIXED_SIFTS).startswith("FixedSifts"):
         return f"the stop rule {arguments['stop']} counts the sifts anew in each piece"
     return "in float32 rounding moves some extrema" * (arguments["dtype"] == "float32")

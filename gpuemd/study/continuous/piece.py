@@ -1,4 +1,4 @@
-"""One piece of a stretch: how to decompose it with any margin, and what comes of that."""
+"""One piece of a stretch: how to decompose it with any margin, and the result."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ class Piece:
     rows: list[int]  # of the channels to decompose
     arguments: dict[str, Any]
     statistics: Statistics
-    margin: int  # the first to try
+    margin: int  # the first margin to try
 
     @cached_property
     def method(self) -> Method:
@@ -72,7 +72,7 @@ class Piece:
         return np.equal(self.window(margin), (0, self.n_times))[:, None]
 
     def read(self, store: Store, margin: int, channels: slice = slice(None)) -> np.ndarray:
-        """(1, channel, time)"""
+        """Read the piece with this margin, as (1, channel, time)."""
         first, end = self.window(margin)
         return read_windows(store, self.spans, "signal", self.rows[channels], [first], end - first)
 
@@ -90,7 +90,7 @@ class Piece:
         return placed(self.method.draws(index), whole, self.window(margin)[0])
 
     def sifted(self, result: Decomposition, trial: int, draws: np.ndarray, margin: int) -> Sifted:
-        """From a `trial` of a result, which is the signals of `draws` with this margin."""
+        """Cut the margins off one `trial` of a result, which holds the signals of `draws`."""
         imfs, residue = (a[trial : trial + 1] for a in (result.imfs, result.residue))
         [imfs], [residue] = (unpair(a) if np.iscomplexobj(a) else a for a in (imfs, residue))
         counts = np.array(

@@ -100,7 +100,7 @@ class PiecePlanner:
             self._waiting[unit.cache_key] = task
 
     def _release(self, keys: Iterable[str]) -> None:
-        """Each task goes right after those that it needs, so that few drafts exist at a time."""
+        """Order each task right after those that it needs, so that few drafts exist at a time."""
         for key in keys:
             if task := self._waiting.pop(key, None):
                 self._release(unit.cache_key for unit in task.needs)
@@ -151,7 +151,8 @@ class PiecePlanner:
     def _add_decomposition(self, track: _Track, point: Point, n_imfs: int) -> _Track:
         statistics = Statistics(self._add_moments([span.unit for span in track.spans], point))
         if isinstance(point.method, Ceemdan):
-            # It scales the noise of each IMF by what the earlier ones leave of the whole stretch.
+            # CEEMDAN scales the noise of each IMF by what the earlier ones leave of the whole
+            # stretch.
             statistics = statistics._replace(noise=self._add_noise(track, point, statistics))
             for n in range(1, n_imfs):
                 earlier = self._add_sifting(track, point, n, statistics, is_last=False)
@@ -179,7 +180,8 @@ class PiecePlanner:
         assert arguments
         spacing, bandpass = self._subject.excerpt.spacing, point.pipeline.bandpass
         n_steps = n_imfs
-        if masks := arguments.get("masks"):  # the slowest of those that are used sets the pace
+        # The slowest mask in use decides the spacing of the extrema.
+        if masks := arguments.get("masks"):
             slowest = min(np.ravel(masks)[:n_imfs]) / self._subject.sfreq
             spacing, n_steps = 0.7 / slowest, 1
         elif arguments.get("noise_std"):

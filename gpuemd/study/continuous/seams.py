@@ -30,7 +30,7 @@ _TOLERANCE, _ROUNDING = 1e-10, 1e-13
 
 
 class _Verdict(NamedTuple):
-    """On the seams of some signals. The arrays are (side, signal)."""
+    """How well the seams of some signals hold. The arrays are (side, signal)."""
 
     error: np.ndarray
     is_exact: np.ndarray
@@ -43,7 +43,7 @@ class SeamTask(Task):
     number: int  # among the subject's pieces
     draft: Unit
     neighbours: tuple[Unit | None, Unit | None]  # their drafts
-    widest: int  # margin
+    widest: int  # the widest margin to try
     outputs: Outputs
 
     @property
@@ -115,7 +115,7 @@ class SeamTask(Task):
         verdict: _Verdict,
         margins: np.ndarray,
     ) -> xr.Dataset:
-        """The piece with its failing signals sifted again. It updates the last two arguments."""
+        """Sift the piece's failing signals again. This updates the last two arguments."""
         store, piece, started = context.store, self.piece, time.perf_counter()
         draft, size = read_unit(store, self.draft), piece.channels_per_signal
         imfs, residue = draft["imfs"].data[0], draft["residue"].data[0]
@@ -136,7 +136,7 @@ class SeamTask(Task):
                     of_all[:, signal] = of_signal
                 imfs[channels], residue[channels], before = again.imfs, again.residue, again.overlap
                 counts[:, signal], is_bare[:, signal] = again.counts, again.is_bare
-                del again  # or two windows' IMFs would be alive at once
+                del again  # otherwise the IMFs of two windows would be in memory at once
         sifted = Sifted(imfs, residue, draft["overlap"].data, is_bare, counts)
         seconds = draft.attrs["piece"]["seconds"] + time.perf_counter() - started
         return of_piece(

@@ -21,7 +21,7 @@ from gpuemd.study.continuous.piece import Piece, Sifted
 from gpuemd.study.continuous.signal import labels_of, write_moments
 from gpuemd.study.tasks import Context, Task, TransformTask
 
-# The quality measures need Fourier transforms, which of a whole piece would take as long as
+# The quality measures need Fourier transforms, which for a whole piece would take as long as
 # sifting it. So they are taken on this many samples from its middle.
 _MEASURED = 2**13
 

@@ -30,7 +30,10 @@ _SIGNAL = ("trial", "channel", "time")
 
 @dataclass
 class ReadPieceTask(ReadTask):
-    """Its `part` says about where the piece lies in the file, for the estimates."""
+    """Reads one piece.
+
+    Its `part` says roughly where the piece lies in the file, for the estimates.
+    """
 
     stretch: Stretch
     start: int
@@ -56,7 +59,7 @@ class ReadPieceTask(ReadTask):
 
 @lru_cache(1)
 def _opened(source: Source, data: str) -> Recording:
-    """Opening takes a time that grows with the file, so a worker does it once for all pieces."""
+    """Open a file once for all its pieces, since opening takes longer the larger the file is."""
     return open_recording(source, Data.model_validate_json(data))
 
 

@@ -32,7 +32,7 @@ _OVERRIDE = "--backend overrides this."
 
 
 def kind_of(task: TransformTask) -> str:
-    """Work of one kind has about the same speed on a GPU relative to a core."""
+    """The kind of a task. All work of one kind has about the same speed-up on a GPU."""
     arguments, (_, n_channels, n_times) = task.arguments or {}, task.shape
     shape = f"{n_channels} x up to {1 << (n_times - 1).bit_length()} samples"
     return f"{arguments['method']} of {shape} in {arguments['dtype']}"
@@ -130,7 +130,10 @@ class Placement:
         return found
 
     def _probe(self, kind: str, pool: Pool) -> tuple[np.ndarray, float]:
-        """A few real trials, and one core's seconds for each. A damaged file is passed over."""
+        """A few real trials, and the seconds that one core takes for each.
+
+        A damaged file is skipped.
+        """
         for task in self._kinds[kind][:3]:
             found = _run(
                 pool, False, estimate.try_probe, task, self._reads[task.needs[0].cache_key]

@@ -17,7 +17,8 @@ from gpuemd.study.device.sifting import N_THREADS, Job, Sifted
 from gpuemd.study.outcome import Outcome
 from gpuemd.study.tasks import Task, TransformTask
 
-# A batch is full at this many samples to sift, members included, or at this many samples' results.
+# A batch is full at the first number of samples to sift, counting ensemble members, or at the
+# results of the second number of samples.
 BATCH_SAMPLES, BATCH_RESULTS = 2**24, 2**22
 
 
@@ -59,7 +60,8 @@ class DeviceQueue:
         self._waiting[self._tasks[i].batch_key].append(i)
 
     def next_for_core(self, n_cores: int, n_devices: int) -> Call | None:
-        # A batch for each of a GPU's threads, and one more. Large tasks still get all cores.
+        # Allow a batch for each of a GPU's threads, and one more. With large tasks, allow enough to
+        # keep all cores busy.
         has_room = sum(self._taken.values()) <= N_THREADS * max(1, n_devices)
         if self._waiting and (has_room or len(self._taken) < 2 * n_cores):
             self._take_on(min(self._waiting, key=lambda key: self._waiting[key][0]))

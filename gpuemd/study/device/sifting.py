@@ -1,4 +1,4 @@
-"""All that the process which owns a GPU does. It imports no library for files or statistics."""
+"""The work of the process that owns a GPU. It imports no library for files or statistics."""
 
 from __future__ import annotations
 
@@ -128,7 +128,8 @@ def _arrays_of(result: Decomposition) -> dict[str, Array]:
 
 def _save(path: Path, results: Sequence[dict[str, np.ndarray]]) -> list[dict[str, Any]]:
     places: list[dict[str, Any]] = []
-    # Written over and not made anew: finding fresh pages costs several times more than the copy.
+    # The file is overwritten and not made anew, because fresh pages cost several times more than
+    # the copy.
     path.touch()
     with path.open("r+b") as file:
         for arrays in results:
@@ -161,7 +162,10 @@ def _transfers(backend: Backend) -> Transfers:
 
 @contextmanager
 def _ending_if_broken(backend: Backend) -> Iterator[None]:
-    """Only a new process can use a GPU after a sticky error. Dask then runs its work again."""
+    """End the process after a sticky error, which only a new one recovers from.
+
+    Dask then retries.
+    """
     try:
         yield
     except Exception as error:

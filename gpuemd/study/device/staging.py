@@ -26,7 +26,7 @@ def stage(task: TransformTask, store: Store, file: Path) -> Outcome:
 
 
 def finish(task: TransformTask, store: Store, file: Path, sifted: Sifted, first: int) -> Outcome:
-    """`first` is the place of the task's first trial in the batch."""
+    """Measure and store a sifted task. `first` is the place of its first trial in the batch."""
     try:
         signal = np.empty(task.shape)
         load_input(file, signal)  # as it was sifted, so the band-pass need not run again

@@ -30,7 +30,10 @@ class UserCode(NamedTuple):
 
     @classmethod
     def of(cls, value: Any, build: Callable[[Any, dict[str, Any]], Any]) -> tuple[UserCode, Any]:
-        """From an object, or a table with `import`. `build` makes a stage of it and its keys."""
+        """Take code from an object, or from a table with `import`.
+
+        `build` makes the stage from it.
+        """
         keys = dict(value) if isinstance(value, Mapping) else {IMPORT: value}
         target = keys.pop(IMPORT)
         found = _import(target) if isinstance(target, str) else target

@@ -69,7 +69,7 @@ def version_of(module: str) -> str:
 
 @cache
 def _installed_version(top: str) -> str:
-    """By importing it, which is much quicker than to search the metadata of all packages."""
+    """A package's version, found by importing it, which is much quicker than searching metadata."""
     try:
         if isinstance(version := getattr(importlib.import_module(top), "__version__", None), str):
             return version
@@ -112,7 +112,7 @@ def _imports(module: str, file: str) -> Iterator[str]:
 
 
 def look_for_modules_in(folder: Path) -> None:
-    """After all other places, so that no file there can hide an installed package."""
+    """Add folders at the end of the path, so that no file there can hide an installed package."""
     if str(folder.absolute()) not in sys.path:
         sys.path.append(str(folder.absolute()))
 
@@ -129,7 +129,8 @@ def refresh(sources: Mapping[str, SourceFile]) -> None:
         loaded = [name for name in sources if name in sys.modules]
         if any(_may_be_outdated(name, sources[name]) for name in loaded):
             for name in loaded:
-                # Python would trust this file after an edit of the same size in the same second.
+                # Python would reuse this bytecode after an edit of the same size in the same
+                # second.
                 with suppress(OSError):
                     Path(importlib.util.cache_from_source(sources[name].path)).unlink()
                 importlib.reload(sys.modules[name])

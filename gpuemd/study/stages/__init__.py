@@ -1,5 +1,5 @@
 """The stages of a pipeline. Each is a table of the study file that can also do its job.
 
-Whatever needs no labels is done trial by trial, beside the decomposition. Whatever learns is an
-estimator, made anew for each split.
+Steps that need no labels are done trial by trial, with the decomposition. Steps that learn are
+estimators, which are made anew for each split.
 """

@@ -85,9 +85,10 @@ def _smooth(power: np.ndarray, frequencies: np.ndarray, sfreq: float) -> np.ndar
 
 
 def _ends_to_hold(seconds: np.ndarray, s: Signals, baseline: slice) -> dict[int, int]:
-    """How many samples are distorted at each end, for each row that has some of its baseline left.
+    """How many samples are distorted at each end, for each frequency with some baseline left.
 
-    A baseline that took its value from past its own end would hide the very change that is sought.
+    A baseline that took its value from past its own end would hide the change that we are looking
+    for.
     """
     n_times, distorted = len(s.times), np.rint(seconds * s.sfreq).astype(int)
     room = min(baseline.stop - 1, n_times - 1 - baseline.start, (n_times - 1) // 2)

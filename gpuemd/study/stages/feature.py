@@ -16,7 +16,7 @@ class Feature(Table):
 
     kind: str
 
-    # The keys that bear on the steps alone.
+    # The keys that affect only the transformers, and not the stored values.
     fitting_keys: ClassVar[frozenset[str]] = frozenset({"shrinkage"})
 
     @property
@@ -25,7 +25,7 @@ class Feature(Table):
 
     @property
     def name(self) -> str:
-        """Of its array in the store."""
+        """The name of its array in the store."""
         return self.kind
 
     @property
@@ -44,7 +44,7 @@ class Feature(Table):
 
     @abstractmethod
     def measure(self, signals: Signals) -> xr.DataArray:
-        """With the trial as its first axis."""
+        """The feature's values, with the trial as their first axis."""
 
     @abstractmethod
     def transformers(self, seed: int = 0) -> list[Any]:

@@ -16,7 +16,7 @@ from gpuemd.study.stages.spatial import Csp, Tangent
 
 
 def _family(table: Any) -> str:
-    """Brackets keep these tags out of error messages."""
+    """The tag of the table's class. Brackets keep such tags out of error messages."""
     if isinstance(table, OwnFeature) or is_own(table):
         return "[own]"
     kind = str(table.get("kind") if isinstance(table, dict) else getattr(table, "kind", ""))
@@ -79,7 +79,8 @@ class Features(RootModel[Annotated[list[_AnyFeature], Field(min_length=1)]]):
         for name, feature in zip(self._names(), self.root, strict=True):
             values, is_table = measured[name].to_numpy(), feature.is_table
             arrays.append(values.reshape(len(values), -1) if is_table else values)
-            # Sets in unlike units get equal weight. A measured one is standardised already.
+            # Sets of features in different units get equal weight. A measured one is standardised
+            # already.
             balance = [UnitSpread()] if len(self.root) > 1 and not is_table else []
             steps.append(feature.transformers(seed) + balance)
         if len(arrays) == 1:

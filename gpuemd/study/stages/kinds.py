@@ -164,7 +164,7 @@ def band_correlation(s: Signals, bands: Bands, pairs: Pairs = None) -> xr.DataAr
 
 @_kind
 def least_squares_weights(s: Signals, target: str) -> xr.DataArray:
-    """Of each channel's IMFs, toward the sum of those of the channel `target`."""
+    """The weights of each channel's IMFs that best fit the sum of the IMFs of `target`."""
     wanted = s.summed()[:, s.find([target])]
     weights = f.least_squares_weights(s.imfs, np.zeros_like(s.summed()), wanted).weights
     return _array(s, weights[..., :-1], "channel imf")

@@ -18,7 +18,7 @@ _OTHER_KINDS = ("csp", "ccsp", "acsp", "accsp", "sut_ccsp", "tangent_space", "wa
 
 
 class Measured(Feature):
-    """One of `KINDS`. The keys beside these are its arguments."""
+    """A feature of one of `KINDS`. Any further keys are its arguments."""
 
     model_config = ConfigDict(extra="allow")
 

@@ -23,7 +23,7 @@ class Classifier(Table):
     model_config = ConfigDict(extra="allow")
 
     kind: str
-    # Every kind accepts these two, which have always been part of the cache key.
+    # Every kind accepts these two keys, because they are part of the cache keys of older stores.
     kernel: Literal["rbf", "linear"] = "rbf"
     C: float = Field(1.0, gt=0)
 
@@ -124,7 +124,8 @@ class Evaluate(Table):
         if self.kind == "leave_one_out":
             return split_by_group(ms.LeaveOneOut(), strata, groups)
         n, seed = self.count(0, 0), self.seed
-        # Where groups hold several labels, too few of them may be led by some label.
+        # A group with several labels counts for just one of them, so some label may have too few
+        # groups.
         if np.bincount(strata).min() < (n if self.kind == "k_fold" else 2):
             strata = np.zeros_like(strata)
         if self.kind == "k_fold":
@@ -149,7 +150,10 @@ class Evaluate(Table):
     def check(
         self, labels: Sequence[str], epochs: np.ndarray, groups: np.ndarray, runs: np.ndarray
     ) -> None:
-        """Refuse trials that cannot be split like this. Each argument has an entry for each."""
+        """Refuse trials that cannot be split like this.
+
+        Each argument has one entry for each trial.
+        """
         classes, y = np.unique(labels, return_inverse=True)
         n_epochs, n_groups = len(set(epochs)), len(set(groups))
         counts = {str(label): len(set(groups[y == i])) for i, label in enumerate(classes)}

@@ -16,7 +16,7 @@ from gpuemd.features.time_frequency import wavelet_library
 
 
 class Signals(NamedTuple):
-    """What features are taken from."""
+    """The IMFs or signals that features are taken from."""
 
     imfs: np.ndarray  # (trial, channel, imf, time); without a decomposition, the signal as one IMF
     imf_numbers: list[int]  # the IMFs' numbers, from 1
@@ -27,7 +27,7 @@ class Signals(NamedTuple):
     context: float = 0.0  # the seconds on each side of a trial that were filtered with it
 
     def summed(self, imf_numbers: list[int] | None = None) -> np.ndarray:
-        """Of all IMFs, or of those with these numbers."""
+        """The sum of all IMFs, or of those with these numbers."""
         return (
             self.imfs
             if imf_numbers is None
@@ -115,7 +115,7 @@ class Select(Table):
         return SubsetSearch(self.max_size, n_pairs, precomputed=True)
 
     def apply(self, signals: Signals) -> Signals:
-        """All but a search, which needs labels. An IMF that a signal lacks is zero."""
+        """Select the IMFs, except by a search, which needs labels. A missing IMF counts as zero."""
         if self.channels:
             rows = signals.find(self.channels)
             signals = signals._replace(imfs=signals.imfs[:, rows], channels=self.channels)

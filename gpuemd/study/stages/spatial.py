@@ -47,7 +47,7 @@ class Csp(_OfCovariance):
         return _labelled(covariances(x.sum(axis=2)), source=names, other_source=names)
 
     def measure_by_imf(self, signals: Signals) -> xr.DataArray:
-        """What a search over IMFs takes."""
+        """The covariances between IMFs, which a search over IMFs needs."""
         from gpuemd.decoding.selection import cross_covariances
 
         (x, names), imf_numbers = self._sources(signals), signals.imf_numbers

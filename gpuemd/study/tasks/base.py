@@ -35,5 +35,5 @@ class Task(ABC):
 
     @property
     def n_samples(self) -> int:
-        """What it sifts, ensemble members included."""
+        """How many samples the task sifts, counting ensemble members."""
         return 0

@@ -65,7 +65,8 @@ class TransformTask(Task):
         sizes, arguments = self.sizes_to_compute(), self.arguments or {}
         # Each signal of a batch has its own seed and level of noise.
         shared = {k: v for k, v in arguments.items() if k not in ("seed", "noise_std")}
-        if sizes and sizes[-1]:  # the sizes say it, and `arguments` has that of just one point
+        # The sizes replace this argument, which has the value of one point only.
+        if sizes and sizes[-1]:
             del shared["n_ensembles"]
         return cache_key_of(type(self).__name__, shared, sizes, self.shape[1:]) if sizes else ""
 

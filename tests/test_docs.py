@@ -51,7 +51,8 @@ def test_page(page, after_demo, monkeypatch):
     plt.close("all")
 
 
-def test_the_examples_in_docstrings_run():
+def test_the_examples_in_docstrings_run(after_demo, monkeypatch):
+    monkeypatch.chdir(after_demo)
     names = [found.name for found in pkgutil.walk_packages(gpuemd.__path__, "gpuemd.")]
     sources = {name: ROOT / f"{name.replace('.', '/')}.py" for name in names}
     with_examples = [
@@ -59,6 +60,15 @@ def test_the_examples_in_docstrings_run():
     ]
     results = [doctest.testmod(import_module(name)) for name in with_examples]
     assert results and all(result.attempted and not result.failed for result in results)
+
+
+@pytest.mark.parametrize("package", ["", ".features", ".decoding", ".report"])
+def test_every_public_name_has_an_example(package):
+    module = import_module(f"gpuemd{package}")
+    public = {name: getattr(module, name) for name in module.__all__}
+    assert [
+        n for n, thing in public.items() if callable(thing) and ">>>" not in thing.__doc__
+    ] == []
 
 
 def test_what_the_architecture_page_adds_works_in_a_study(after_demo, tmp_path):

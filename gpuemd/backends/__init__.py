@@ -164,7 +164,7 @@ def _has_jax_plugin() -> bool:
 @cache
 def _has_cuda_driver() -> bool:
     try:
-        return bool(ctypes.CDLL("libcuda.so.1"))
+        return bool(ctypes.CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1"))
     except OSError:
         return False
 

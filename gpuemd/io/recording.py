@@ -35,10 +35,11 @@ class Recording(Source):
     sfreq : float
         Samples per second.
     channels : list of str
-        As the file spells them. Trigger channels are not among them: they become events.
+        The names, as the file spells them. Trigger channels become events, and are not listed.
     events : list of (sample, label)
-        In order of time.
+        The events, in order of time.
     n_times : int
+        The number of samples in each channel.
     breaks : tuple of int
         Samples that do not follow on from the one before, as between stored epochs.
     files : tuple of Path
@@ -56,6 +57,16 @@ class Recording(Source):
         the reason. To read one of them as a signal, name it in ``gpuemd.read(..., channels=...)``.
     notes : tuple of str
         What was inferred or dropped in reading the file, and the option that overrides it.
+
+    Examples
+    --------
+    This uses a file that ``gpuemd demo`` writes.
+
+    >>> import gpuemd
+    >>> recording = gpuemd.read("gpuemd-demo/simulated-eeg/S001/S001R04.edf")
+    >>> motor = recording.rereference().pick(["C3", "C4"])
+    >>> motor.channels, motor.sfreq
+    (['C3', 'C4'], 160.0)
     """
 
     @cached_property
@@ -75,6 +86,7 @@ class Recording(Source):
         Returns
         -------
         Recording
+            A copy with only those channels.
         """
         asked = [channels] if isinstance(channels, str) else list(channels)
         is_named = set(map(channel_key, asked)) <= set(map(channel_key, self.channels))
@@ -109,7 +121,18 @@ class Recording(Source):
         return sample - (0, *self.breaks)[i] + self._origins[i] if self._origins else sample
 
     def rereference(self, channels: Sequence[str] | None = None) -> Recording:
-        """A copy with the mean of `channels`, by default of all, subtracted from every channel."""
+        """Subtract a new reference from every channel.
+
+        Parameters
+        ----------
+        channels : list of str, optional
+            The channels whose mean is the reference. By default it is the mean of all channels.
+
+        Returns
+        -------
+        Recording
+            A copy. The recording itself is unchanged.
+        """
         rows = find_channels(channels or self.channels, self.channels, self.files[0])
 
         return replace(self, _load=partial(_rereferenced, self._load, rows))

@@ -25,13 +25,27 @@ class Trials(_TrialArrays):
     Attributes
     ----------
     data : array, shape (trial, channel, time)
-    labels : array of str, one for each trial
+        The samples, in the unit of the recording.
+    labels : array of str, shape (trial,)
+        The label of each trial.
     times : array
         Seconds from the event, or from the start of a segment.
     sfreq : float
         Samples per second.
     channels : list of str
         The names of the channels.
+
+    Examples
+    --------
+    This uses a file that ``gpuemd demo`` writes.
+
+    >>> import gpuemd
+    >>> recording = gpuemd.read("gpuemd-demo/simulated-eeg/S001/S001R04.edf")
+    >>> trials = recording.pick(["C3", "C4"]).trials({"T1": "left", "T2": "right"}, (0, 4))
+    >>> trials.data.shape
+    (15, 2, 640)
+    >>> gpuemd.emd(trials, max_imfs=4).imfs.shape
+    (15, 2, 4, 640)
     """
 
     # These are not fields of the tuple, so that it still unpacks into the four values above.

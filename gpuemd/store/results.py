@@ -49,6 +49,15 @@ def open_results(
     -----
     Opening compares the sizes of the files with those on record. Each file's checksum is compared
     when its values are read, and a difference raises a ValueError that names the file.
+
+    Examples
+    --------
+    This opens the store that ``gpuemd demo`` writes.
+
+    >>> import gpuemd
+    >>> tree = gpuemd.open_results("gpuemd-demo/results.zarr")
+    >>> tree["na_memd/S001"]["imfs"].sel(channel="C3", imf=4).dims
+    ('trial', 'time')
     """
     contents, reader = Contents.of(Store.open(store)), Reader()
     nodes = {}

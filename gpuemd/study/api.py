@@ -46,6 +46,21 @@ class StudyResults:
         How many stored results this run computed, and how many it found finished.
     n_set_aside : int
         How many finished results no longer matched the study, and were moved out of view.
+
+    Examples
+    --------
+    This uses the files that ``gpuemd demo`` writes.
+
+    >>> import gpuemd
+    >>> plain = {"bandpass": [8, 30], "features": {"kind": "csp"}, "classifier": {"kind": "lda"}}
+    >>> study = {
+    ...     "data": {"files": "S001/*R04.edf", "events": ["T1", "T2"], "window": [0, 4]},
+    ...     "pipelines": {"plain": plain},
+    ... }
+    >>> results = gpuemd.run_study(study, "gpuemd-demo/simulated-eeg", "plain.zarr")
+    >>> results.scores[["pipeline", "n_trials"]]
+      pipeline  n_trials
+    0    plain        15
     """
 
     store: Path
@@ -149,12 +164,17 @@ def run_study(
 
     Examples
     --------
+    This uses the files that ``gpuemd demo`` writes.
+
+    >>> import gpuemd
     >>> study = {
-    ...     "data": {"files": "*.edf", "events": ["T1", "T2"], "window": [0, 4]},
+    ...     "data": {"files": "S001/*R04.edf", "events": ["T1", "T2"], "window": [0, 4]},
     ...     "pipelines": {"emd": {"decompose": {"method": "emd"}}},
     ...     "sweep": {"emd": {"max_imfs": [3, 5]}},
     ... }
-    >>> run_study(study, data="recordings", out="results.zarr").measures  # doctest: +SKIP
+    >>> results = gpuemd.run_study(study, data="gpuemd-demo/simulated-eeg", out="sweep.zarr")
+    >>> results.measures["max_imfs"].tolist()
+    [3, 5]
     """
     machines = Machines(_say, backend, workers, cluster, scheduler, wait, client)
     with _progress_bar(progress) as update:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import struct
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -36,7 +37,9 @@ def read_with_mne(path: Path, options: ReadOptions) -> Recording:
     if records and options.gaps == "refuse":
         records.refuse(path)
     notes: list[str] = []
-    raw = _open(path, options, headers, notes)
+    # verbose="error" does not reach pymatreader, nor every reader of older MNE.
+    with warnings.catch_warnings(action="ignore"):
+        raw = _open(path, options, headers, notes)
     notes += bids.apply_channels_file(path, raw)
     if isinstance(raw, mne.BaseEpochs):
         return replace(_from_epochs(path, raw), notes=tuple(notes))

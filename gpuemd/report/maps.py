@@ -60,11 +60,12 @@ def _map(
     label: str,
     is_log: bool,
     ax: Any,
+    extend: str = "neither",
     **colours: Any,
 ) -> Figure:
     figure, panel = new_axes(4, ax)
     mesh = panel.pcolormesh(times, frequencies, values, rasterized=True, **colours)
-    figure.colorbar(mesh, ax=panel, label=label)
+    figure.colorbar(mesh, ax=panel, label=label, extend=extend)
     panel.set(xlabel="Time (s)", ylabel="Frequency (Hz)")
     if is_log:
         panel.set_ylim(min(f for f in np.asarray(frequencies) if f > 0), np.max(frequencies))
@@ -97,8 +98,8 @@ def plot_hilbert_spectrum(
     Parameters
     ----------
     spectrum : result of `features.hilbert_spectrum`, xarray.DataArray or Decomposition
-        Of one channel, or an average. An array (frequency, time) from a store has its own times.
-        Of a Decomposition the mean over all signals is drawn.
+        The spectrum of one channel, or an average. An array (frequency, time) from a store has its
+        own times. For a Decomposition, the mean over all its signals is drawn.
     sfreq : float
         The sampling rate in Hz. A Decomposition has its own.
     start : float
@@ -137,9 +138,9 @@ def plot_holospectrum(spectrum: Any, *, ax: Any = None) -> Figure:
     Parameters
     ----------
     spectrum : result of `features.holospectrum`, xarray.DataArray or Decomposition
-        Of one channel, or an average. An array (carrier, modulation) from a store has its own
-        frequencies. Of a Decomposition the mean over all signals is drawn, and further arguments
-        go to `features.holospectrum`.
+        The spectrum of one channel, or an average. An array (carrier, modulation) from a store has
+        its own frequencies. For a Decomposition, the mean over all its signals is drawn, and
+        further arguments go to `features.holospectrum`.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default a new figure is made.
 
@@ -183,6 +184,8 @@ def plot_erd(
 ) -> Figure:
     """Draw the change of power from a baseline as a map of frequency against time.
 
+    The colours span all but the 2 % of the cells with the largest changes.
+
     Parameters
     ----------
     change : array, shape (frequency, time), or Decomposition
@@ -214,7 +217,9 @@ def plot_erd(
     # Power cannot fall by more than 100 %.
     norm = TwoSlopeNorm(0, -min(limit, 100) if unit == "%" else -limit, limit)
     label = f"ERD / ERS ({unit})"
-    return _map(change, frequencies, times, label, log_frequency, ax, cmap="RdBu_r", norm=norm)
+    return _map(
+        change, frequencies, times, label, log_frequency, ax, "both", cmap="RdBu_r", norm=norm
+    )
 
 
 @or_result(for_synchrony)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, LogLocator
 
 from gpuemd import features
 from gpuemd._arrays import to_numpy
@@ -20,6 +20,12 @@ from gpuemd.report.of_results import (
     for_imfs,
     or_result,
 )
+
+
+class _WithUnit(EngFormatter):
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        # Zero has no prefix, and "0 V" would look odd between ticks in µV.
+        return super().__call__(x, pos) if x else "0"
 
 
 @or_result(for_imfs)
@@ -38,12 +44,13 @@ def plot_imfs(
     Parameters
     ----------
     imfs : array, shape (imf, time), or Decomposition
-        Of a Decomposition the first signal is drawn. IMFs that are zero throughout are left out.
+        For a Decomposition, its first signal is drawn. IMFs that are all zero are left out.
     sfreq : float
         The sampling rate in Hz. A Decomposition has its own.
     start : float
         The time of the first sample in seconds, such as ``trials.times[0]``.
     residue : array, shape (time,), optional
+        It is drawn last, and is part of the sum. A Decomposition has its own.
     unit : str
         The SI unit of the values, such as "V", which the ticks then show as µV. A Decomposition
         has that of its input.
@@ -75,7 +82,7 @@ def plot_imfs(
         panel.set(xmargin=0)
         panel.locator_params("y", nbins=3, min_n_ticks=2)
         panel.tick_params("y", labelsize=7)
-        panel.yaxis.set_major_formatter(EngFormatter(unit) if unit else "{x:.4g}")
+        panel.yaxis.set_major_formatter(_WithUnit(unit) if unit else "{x:.4g}")
     panels[-1].set_xlabel("Time (s)")
     figure.align_ylabels(panels)
     return figure
@@ -114,7 +121,9 @@ def plot_imf_spectra(imfs: Any, sfreq: float, *, ax: Any = None) -> Figure:
             panel.plot(frequencies[1:], decibels, label=number)
     panel.set(xlabel="Frequency (Hz)", xscale="log", xmargin=0)
     panel.set(ylabel="Power (dB below the peak)", ylim=(-50, 2))
-    panel.xaxis.set_major_formatter("{x:g}")
+    steps = (1, 2, 5) if len(frequencies) <= 1000 else (1,)  # up to three decades have room
+    panel.xaxis.set(major_locator=LogLocator(subs=steps), major_formatter="{x:g}")
+    panel.xaxis.set_minor_formatter("")
     if panel.lines:
         panel.legend(title="IMF", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return figure
@@ -155,6 +164,9 @@ def plot_asymmetry(ratios: Any, resolution: float = 1.0, *, ax: Any = None) -> F
 def plot_patterns(patterns: Any, channels: Sequence[str], *, axes: Any = None) -> Figure:
     """Draw spatial patterns on the scalp. Each is scaled by its largest weight.
 
+    The dots are the electrodes. The colours fade to zero at the edge of the head, and say little
+    about places that are far from any electrode.
+
     Parameters
     ----------
     patterns : array, shape (pattern, channel)
@@ -188,7 +200,7 @@ def plot_patterns(patterns: Any, channels: Sequence[str], *, axes: Any = None) -
         for i, panel in enumerate(panels):
             scaled = patterns[i].real / (np.abs(patterns[i]).max() or 1)
             image, _ = mne.viz.plot_topomap(
-                scaled, info, axes=panel, show=False, cmap="RdBu_r", vlim=(-1, 1)
+                scaled, info, axes=panel, show=False, cmap="RdBu_r", vlim=(-1, 1), border=0
             )
             panel.set_title(f"Pattern {i + 1}")
     figure.colorbar(image, ax=panels, label="Weight over the largest", shrink=0.8)

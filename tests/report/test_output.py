@@ -194,6 +194,7 @@ def test_volts_are_labelled_as_microvolts():
     axes = Figure().subplots(2)
     report.plot_imfs(8.8e-5 * np.sin(np.arange(100.0))[None], 100, unit="V", axes=axes)
     assert "µV" in axes[1].get_yticklabels()[0].get_text()
+    assert "0" in [label.get_text() for label in axes[1].get_yticklabels()]
     with pytest.raises(ValueError, match="needs 3 axes, got 2"):
         report.plot_imfs(np.ones((2, 9)), 100, axes=axes)
 

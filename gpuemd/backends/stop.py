@@ -18,11 +18,11 @@ class Rilling:
     Parameters
     ----------
     threshold : float
-        The mean may exceed ``threshold`` times the amplitude on few samples only.
+        The ratio of the mean to the amplitude must be below this at nearly all samples.
     peak_threshold : float
-        The mean may exceed ``peak_threshold`` times the amplitude nowhere.
+        That ratio must be below this at every sample.
     tolerance : float
-        The fraction of samples that counts as few.
+        The share of the samples at which the ratio may exceed ``threshold``.
     crossings : bool
         Also go on sifting while the numbers of extrema and of zero crossings differ by more than
         one, as Rilling's ``emd.m`` does. With several channels, it is enough that one projection

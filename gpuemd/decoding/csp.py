@@ -13,7 +13,9 @@ from gpuemd.decoding.covariance import adjoint, covariances, shrink, traces, whi
 
 
 class CSP(TrialTransformer):
-    """The log-variances of the spatial filters that best tell classes apart.
+    """Common spatial patterns: the mixtures of channels whose power differs most between classes.
+
+    It takes trials (trial, channel, time), and gives the log-variance of each mixture as a feature.
 
     Each trial's covariance is divided by its trace, and the problem is solved in the range of
     their mean, so an average reference or a dead channel does no harm. More than two classes are
@@ -22,9 +24,12 @@ class CSP(TrialTransformer):
     Parameters
     ----------
     n_pairs : int
-        Filters to keep from each end of the spectrum; fewer if the rank is less than twice this.
+        How many pairs of filters to keep. In each pair, one filter has the most variance for the
+        first class, and the other for the second. There are fewer if the data's rank is less than
+        twice this.
     shrinkage : float
-        From 0 to 1, toward the identity.
+        From 0 to 1. It moves the covariances toward the identity matrix, which helps when there are
+        few trials for many channels.
     precomputed : bool
         Take covariances (trial, channel, channel) in place of trials (trial, channel, time).
 
@@ -33,7 +38,8 @@ class CSP(TrialTransformer):
     filters_ : array, shape (feature, channel)
         The rows that multiply the data.
     patterns_ : array, shape (feature, channel)
-        How each filter's source shows at the electrodes: what to draw on a scalp.
+        How each filter's source shows at the electrodes. Draw these on a scalp, and not the
+        filters.
     eigenvalues_ : array, shape (feature,)
         The share of each filter's variance that is the first class's.
 
@@ -51,6 +57,7 @@ class CSP(TrialTransformer):
         self.precomputed = precomputed
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Learn the filters from trials `X` and their labels `y`, and return the estimator."""
         check_integer("n_pairs", self.n_pairs, at_least=1)
         check_number("shrinkage", self.shrinkage, at_least=0, at_most=1)
         matrices = self._covariances(X, is_fitting=True)
@@ -71,7 +78,7 @@ class CSP(TrialTransformer):
         return self
 
     def transform(self, X: Any) -> np.ndarray:
-        """(trial, feature): the logarithm of each filter's share of its group's variance."""
+        """Return features (trial, feature): the log of each filter's share of the variance."""
         matrices = self._covariances(X, is_fitting=False)
         groups = (real for filters in self._groups for real in self._as_real(filters))
         return np.hstack([log_shares(np.sum(w @ matrices * w, axis=-1)) for w in groups])

@@ -27,8 +27,8 @@ class Decomposer(TrialTransformer):
     method : str
         The name of one of gpuemd's methods.
     imfs : list of int, optional
-        Counted from 1. By default one for each mode or mask that the method is given, and
-        otherwise the first floor(log2(time)) - 1.
+        The IMFs to keep, counted from 1. By default there is one for each mode or mask that the
+        method is given, and otherwise they are the first floor(log2(time)) - 1.
     combine : "sum", "stack" or "keep"
         The result is (trial, channel, time), (trial, channel x imf, time) or
         (trial, channel, imf, time), which the IMF selectors take.
@@ -99,6 +99,7 @@ class Decomposer(TrialTransformer):
         )
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the trials `X` and the settings, and return the estimator."""
         first = X[0] if isinstance(X, list) and X else X  # scikit-learn splits Epochs into a list
         rate = first.info["sfreq"] if is_mne(first) else getattr(X, "sfreq", None)
         X = self._validate(X, "trial, channel, time", is_fitting=True)
@@ -119,6 +120,7 @@ class Decomposer(TrialTransformer):
         return self
 
     def transform(self, X: Any) -> np.ndarray:
+        """Decompose the trials `X`, and return their IMFs in the form that `combine` names."""
         X = self._validate(X, "trial, channel, time", is_fitting=False)
         numbers = np.array([zlib.crc32(trial.tobytes()) for trial in X])
         index = signal_indices(self._method, numbers, X.shape[1]) % 2**32

@@ -62,10 +62,12 @@ class BandPowerSelector(TrialTransformer):
         self.share = share
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the IMFs `X` and return the estimator. There is nothing to learn."""
         self._validate(X, _IMFS, is_fitting=True)
         return self
 
     def transform(self, X: Any) -> np.ndarray:
+        """Return the sum (trial, channel, time) of the IMFs that have enough power in the band."""
         X = self._validate(X, _IMFS, is_fitting=False)
         return np.sum(X * has_band_power(X, self.sfreq, self.band, self.share), axis=2)
 
@@ -99,25 +101,26 @@ class SubsetSearch(TrialTransformer):
     """Tries every subset of IMFs on the training trials, and sums the best.
 
     A subset's score is the cross-validated accuracy of CSP with linear discriminant analysis,
-    which can be worked out for all subsets at once. Of equal ones the smallest wins.
+    which can be worked out for all subsets at once. If several subsets score the same, the smallest
+    wins.
 
     Parameters
     ----------
     max_size : int
         The most IMFs in a subset. Five of thirteen make 2,379 subsets.
     n_pairs : int
-        Of the CSP that scores them.
+        The pairs of filters of the CSP that scores each subset.
     n_folds : int
-        Of the cross-validation within the training trials.
+        The number of folds of the cross-validation within the training trials.
     precomputed : bool
         Take `cross_covariances`, and give the covariance of the sum.
 
     Attributes
     ----------
     imfs_ : tuple of int
-        The chosen ones, counted from 1.
+        The chosen IMFs, counted from 1.
     subsets_, scores_
-        All that were tried.
+        Every subset that was tried, and its score.
 
     Examples
     --------
@@ -137,6 +140,7 @@ class SubsetSearch(TrialTransformer):
         self.precomputed = precomputed
 
     def fit(self, X: Any, y: Any) -> Self:
+        """Find the best subset of the IMFs `X` for the labels `y`, and return the estimator."""
         check_integer("max_size", self.max_size, at_least=1)
         check_integer("n_pairs", self.n_pairs, at_least=1)
         X = self._validate(X, self._axes, is_fitting=True)
@@ -158,6 +162,7 @@ class SubsetSearch(TrialTransformer):
         return self
 
     def transform(self, X: Any) -> np.ndarray:
+        """Return the sum of the chosen IMFs, or its covariance if `precomputed` is True."""
         X, rows = self._validate(X, self._axes, is_fitting=False), np.subtract(self.imfs_, 1)
         summed = X[:, :, rows].sum(axis=2)
         return summed[..., rows].sum(axis=-1) if self.precomputed else summed

@@ -36,23 +36,25 @@ _PARTS = {
         The iteration ends when the squared change of each mode, over its energy, adds up to less
         than this. With zero it runs for exactly `max_iterations`.
     max_iterations : int
-        Reaching this clears ``converged``.
+        The iteration limit. If it is reached, ``converged`` is False.
     center : bool
         Leave each channel's mean in the residue. By default the mean is part of the signal, as it
         is in the papers, so a large offset takes the slowest mode for itself.""",
     "{noise}": """noise_std : float
-        The noise's standard deviation over the signal's: 2-10 % noise power is 0.14-0.32,
-        and 20 dB is 0.1.
+        The standard deviation of the added noise, relative to that of the signal. Noise with 2 to
+        10 % of the signal's power is 0.14 to 0.32, and a signal-to-noise ratio of 20 dB is 0.1.
     seed : int
-        Noise depends only on this, the signal's index in the batch, the member and the channel.""",
+        The seed of the noise. The noise depends only on this, the signal's index in the batch, the
+        ensemble member and the channel.""",
     "{directions}": """directions : "uniform", "hammersley" or array, shape (direction, channel)
         "uniform" is a fixed union of orthonormal bases. "hammersley" reproduces the MATLAB
         toolbox, and covers the sphere poorly beyond about 16 channels.
     n_directions : int, optional
-        At least 64, and twice the channels, by default. Time grows in proportion.
+        The number of directions. By default it is twice the number of channels, and at least 64.
+        The time to decompose is proportional to it.
     standardize : bool
-        Bring each channel to unit variance first, and scale the result back. For channels in
-        unlike units, where the largest would otherwise decide every extremum.""",
+        Bring each channel to unit variance first, and scale the result back. Use it for channels in
+        different units, where the largest would otherwise decide every extremum.""",
     "{common}": """max_imfs : int, optional
         The exact number of IMFs in the result; slower ones stay in the residue. By default there is
         one for each mode or mask that you ask for. Otherwise there are as many as the data need,
@@ -69,7 +71,8 @@ _PARTS = {
     dtype : "float64" or "float32"
         The precision of the work and of the result.
     n_threads : int, optional
-        For "cpu"; by default the cores that this process may use. It never changes the result.
+        The number of threads for the backend "cpu". By default there is one for each core that this
+        process may use. It never changes the result.
     progress : bool
         Show a bar that counts the signals as they are finished.""",
     "{input}": """It may also be an MNE object, a Recording, Trials, a DataFrame or a DataArray.

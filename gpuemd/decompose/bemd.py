@@ -44,7 +44,8 @@ def bemd(
         (..., channel, time), and the picked channels are then paired in order.
         {input}
     n_directions : int
-        Directions around the circle. Opposite ones share a projection, so even counts are cheaper.
+        The number of directions around the circle. Opposite ones share a projection, so an even
+        number is quicker.
     {stop}
     {common}
 

@@ -53,7 +53,7 @@ def ceemdan(
         Real signals.
         {input}
     n_ensembles : int
-        Members to average over.
+        The number of draws of noise to average over.
     {noise}
     {stop}
     {envelope}

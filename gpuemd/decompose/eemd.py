@@ -42,13 +42,16 @@ def eemd(
 ) -> Decomposition:
     """Ensemble EMD (Wu and Huang, 2009): the mean EMD of the signal plus white noise.
 
+    The noise keeps a rhythm that comes and goes in one IMF. A little of it stays in the IMFs, so
+    their sum differs slightly from the input, unless `paired` is True.
+
     Parameters
     ----------
     x : array, shape (..., time)
         Real signals.
         {input}
     n_ensembles : int
-        Members to average over. Even, if they are paired.
+        The number of draws of noise to average over. It must be even if they are paired.
     paired : bool
         Add each draw of noise once with each sign (CEEMD; Yeh et al., 2010). The result then
         sums to the signal, and not to the signal plus the mean noise.

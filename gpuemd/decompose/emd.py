@@ -32,6 +32,11 @@ def emd(
 ) -> Decomposition:
     """Empirical mode decomposition (Huang et al., 1998) of each series on its own.
 
+    It splits a signal into oscillations, the intrinsic mode functions (IMFs), from the fastest to
+    the slowest. To find one, it draws envelopes through the maxima and the minima and subtracts
+    their mean, again and again. Each channel is split by itself, so IMF k need not be the same band
+    in two channels. Use `memd` or `na_memd` if it has to be.
+
     Parameters
     ----------
     x : array, shape (..., time)

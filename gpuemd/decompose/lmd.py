@@ -34,6 +34,9 @@ def lmd(
 ) -> ProductFunctions:
     """Local mean decomposition (Smith, 2005) of each series on its own.
 
+    It splits a signal into product functions, each an envelope times a wave of amplitude one. So it
+    gives amplitudes and frequencies without a Hilbert transform.
+
     Parameters
     ----------
     x : array, shape (..., time)
@@ -42,7 +45,7 @@ def lmd(
     tolerance : float
         A product function is done when its local magnitude is this near to one, on average.
     max_iterations : int
-        For each product function; reaching it clears ``converged``.
+        The iteration limit for each product function. If it is reached, ``converged`` is False.
     {common}
 
     Returns

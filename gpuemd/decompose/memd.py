@@ -42,6 +42,10 @@ def memd(
 ) -> Decomposition:
     """Multivariate EMD (Rehman and Mandic, 2010): IMF k is the same scale in every channel.
 
+    All channels are sifted together. The extrema are found in many mixtures of the channels, the
+    directions, and the local mean is averaged over those. Use it to compare channels, or before a
+    spatial filter.
+
     Parameters
     ----------
     x : array, shape (..., channel, time)

@@ -58,9 +58,10 @@ def na_memd(
         Real signals. An array with one axis is one channel.
         {input}
     n_noise_channels : int
-        Their level is relative to the root mean variance of the data channels.
+        The number of channels of noise. Their level is relative to the square root of the data
+        channels' mean variance.
     n_ensembles : int
-        Draws of noise to average over.
+        The number of draws of noise to average over.
     {noise}
     {directions}
     skip_imfs : bool
@@ -72,7 +73,7 @@ def na_memd(
     Returns
     -------
     Decomposition
-        Of the data channels only.
+        It holds the IMFs of the data channels, and not those of the noise.
 
     Examples
     --------

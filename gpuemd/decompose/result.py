@@ -355,6 +355,7 @@ class ProductFunctions(Decomposition):
     Attributes
     ----------
     envelopes, fm : array, shaped as ``imfs``
+        The amplitude of each product function, and its wave of amplitude one.
     frequency : array, shaped as ``imfs``
         In cycles per sample, from the arc cosine of ``fm``. Multiply by the rate for Hz.
 

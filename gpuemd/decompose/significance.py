@@ -70,7 +70,8 @@ def significance(
     n_surrogates : int
         The least p value is 1 / (1 + `n_surrogates`). The time grows in proportion.
     order : int
-        Of the autoregressive model. From 2 on it can take a rhythm for part of the noise.
+        The order of the autoregressive model. With 2 or more, the model can mistake a rhythm for
+        part of the noise.
     surrogate_seed : int
         A signal's surrogates depend only on this and on its index in the batch.
     picks, sfreq, backend, n_threads, progress

@@ -57,9 +57,9 @@ def st_memd(
         Real signals. An array with one axis is one channel.
         {input}
     embedding_dim : int
-        Copies of each channel.
+        The number of delayed copies of each channel.
     lag : int
-        Samples from one copy to the next.
+        The delay from one copy to the next, in samples.
     {directions}
     {stop}
     {common}

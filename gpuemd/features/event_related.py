@@ -32,7 +32,7 @@ def erd(power: Array, times: ArrayLike, baseline: tuple[float, float]) -> Array:
     Parameters
     ----------
     power : array, shape (..., time), or Decomposition
-        Of a Decomposition, the squared amplitude of each IMF is averaged over the trials.
+        For a Decomposition, the squared amplitude of each IMF is averaged over the trials.
     times : array, shape (time,)
         In seconds. Leave it out if `power` is a Decomposition.
     baseline : (float, float)
@@ -62,7 +62,7 @@ def ersp(power: Array, times: ArrayLike, baseline: tuple[float, float]) -> Array
     Parameters
     ----------
     power : array, shape (..., time), or Decomposition
-        Of a Decomposition, the squared amplitude of each IMF is averaged over the trials.
+        For a Decomposition, the squared amplitude of each IMF is averaged over the trials.
     times : array, shape (time,)
         In seconds. Leave it out if `power` is a Decomposition.
     baseline : (float, float)

@@ -197,7 +197,7 @@ def ssvep_response(
     sfreq : float
         The sampling rate in Hz.
     frequencies : list of float
-        Those of the flickers, in Hz.
+        The frequencies of the flickers, in Hz.
     width : float
         The background reaches this many Hz to each side.
 

@@ -53,7 +53,7 @@ def read(path: str | os.PathLike[str], sfreq: float | None = None, **options: An
     """Read a recording from an EEG file, a table, or a file of arrays.
 
     The result says what was left out, in ``ignored``, and what was inferred, in ``notes``. Where a
-    file is ambiguous, you get a warning or an error that names the option that settles it.
+    file is ambiguous, you get a warning or an error that names the option to give.
 
     Parameters
     ----------

@@ -24,7 +24,7 @@ def start(description: str | None) -> argparse.Namespace:
     parser.add_argument("--out", type=Path, default=Path("figures"), help="where plots go")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    # Among thousands of noisy signals a few reach the bound, and count as they are.
+    # Among thousands of noisy signals a few reach the iteration limit, and count as they are.
     warnings.simplefilter("ignore", gpuemd.ConvergenceWarning)
     return options
 

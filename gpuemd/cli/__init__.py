@@ -24,7 +24,8 @@ for command in (
     *(running.demo, info.info, running.decompose, running.run, running.submit),
     *(results.status, results.verify, results.export, results.report, init.init, doctor.doctor),
 ):
-    app.command()(command)
+    # The list of commands would otherwise cut each description off at the end of the line.
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 @app.callback(invoke_without_command=True)

@@ -13,7 +13,7 @@ from gpuemd.cli.settings import Channels, ReadSettings, Sfreq, as_list, parse_se
 
 
 def info(
-    files: Annotated[list[Path], Argument(help="Recordings.")],
+    files: Annotated[list[Path], Argument(help="The recordings to describe.")],
     channels: Channels = None,
     sfreq: Sfreq = None,
     settings: ReadSettings = None,

@@ -17,8 +17,12 @@ from gpuemd.cli.settings import ReadSettings, Sfreq, parse_settings
 
 
 def init(
-    name: Annotated[str | None, Argument(help="Without one, the names are listed.")] = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Default: NAME.toml.")] = None,
+    name: Annotated[
+        str | None, Argument(help="A shipped study or profile. Leave it out to see them all.")
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The file to write. By default it is NAME.toml.")
+    ] = None,
     folder: Annotated[
         Path | None,
         Option("--from", metavar="DIR", help="Write a study for the recordings in this folder."),

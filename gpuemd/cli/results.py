@@ -31,10 +31,12 @@ def export(
             "of --out decides."
         ),
     ] = None,
-    subject: Annotated[str | None, Option(help="This one alone.")] = None,
-    pipeline: Annotated[str | None, Option(help="This one alone.")] = None,
-    dataset: Annotated[str | None, Option(help="This one alone.")] = None,
-    point: Annotated[list[str] | None, Option(metavar="KEY=VALUE", help="Of a sweep.")] = None,
+    subject: Annotated[str | None, Option(help="Export only this subject.")] = None,
+    pipeline: Annotated[str | None, Option(help="Export only this pipeline.")] = None,
+    dataset: Annotated[str | None, Option(help="Export only this data set.")] = None,
+    point: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="Export only this point of a sweep.")
+    ] = None,
     imfs: Annotated[
         str | None,
         Option(help="For an .edf or _raw.fif file, the IMFs to add up: 2,3,4 or 2-7,residue."),

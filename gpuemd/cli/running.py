@@ -24,17 +24,29 @@ StudyFile = Annotated[Path, Argument(help="The study file.")]
 DataFolder = Annotated[
     Path, Option(metavar="DIR", help="The folder that data.files is under, or a BIDS folder.")
 ]
-BackendName = Annotated[str, Option("--backend", help=", ".join(backends.NAMES))]
+BackendName = Annotated[
+    str, Option("--backend", help=f"What does the arithmetic: {', '.join(backends.NAMES)}.")
+]
 Workers = Annotated[
     int | None,
-    Option(min=1, help="Local workers. Default and limit: one per core, and one per GPU."),
+    Option(
+        min=1, help="How many processes to use. By default, and at most, one for each core and GPU."
+    ),
 ]
 Wait = Annotated[
     float | None,
-    Option(min=1, metavar="SECONDS", help="How long to wait for a worker: 60, in a queue 21600."),
+    Option(
+        min=1,
+        metavar="SECONDS",
+        help="How long to wait for a worker. By default 60 seconds, or 6 hours in a queue.",
+    ),
 ]
-DryRun = Annotated[bool, Option("--dry-run", help="Check and estimate; write nothing.")]
-_PROFILE = Option(metavar="PROFILE", help="A profile's file, or gpu_node, slurm, slurm_gpu or pbs.")
+DryRun = Annotated[
+    bool, Option("--dry-run", help="Check the study and estimate its cost, but write nothing.")
+]
+_PROFILE = Option(
+    metavar="PROFILE", help="A cluster profile: a file, or gpu_node, slurm, slurm_gpu or pbs."
+)
 
 
 def run(
@@ -45,7 +57,7 @@ def run(
     workers: Workers = None,
     cluster: Annotated[str | None, _PROFILE] = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Of a running cluster.")
+        str | None, Option(metavar="ADDRESS", help="Use the running Dask cluster at this address.")
     ] = None,
     wait: Wait = None,
     dry_run: DryRun = False,
@@ -79,7 +91,9 @@ def submit(
     cluster: Annotated[str, _PROFILE],
     backend: BackendName = "auto",
     wait: Wait = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Show the job script instead.")] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Show the job script, and do not submit it.")
+    ] = False,
 ) -> None:
     """Queue a run as a job, so that you can log off."""
     from gpuemd.study.clusters.choice import Machines
@@ -95,27 +109,41 @@ def submit(
 
 
 def decompose(
-    files: Annotated[list[Path], Argument(help="Recordings.")],
-    method: Annotated[str, Option(help="A function's name, such as emd or na_memd.")],
+    files: Annotated[list[Path], Argument(help="The recordings to decompose.")],
+    method: Annotated[str, Option(help="The method, such as emd or na_memd.")],
     out: Out,
     channels: Channels = None,
-    events: Annotated[str | None, Option(help="Labels to cut at, with commas between.")] = None,
-    window: Annotated[tuple[float, float] | None, Option(help="Seconds from each event.")] = None,
-    segment: Annotated[float | None, Option(help="Cut into segments of these seconds.")] = None,
-    overlap: Annotated[float | None, Option(help="Seconds that segments share.")] = None,
+    events: Annotated[
+        str | None, Option(help="Cut trials at these events. Put commas between the labels.")
+    ] = None,
+    window: Annotated[
+        tuple[float, float] | None,
+        Option(help="A trial's start and end, in seconds from its event."),
+    ] = None,
+    segment: Annotated[
+        float | None, Option(help="Cut the data into segments of this many seconds.")
+    ] = None,
+    overlap: Annotated[float | None, Option(help="The seconds by which segments overlap.")] = None,
     sfreq: Sfreq = None,
-    resample: Annotated[float | None, Option(help="The rate to bring the data to.")] = None,
-    max_imfs: Annotated[int | None, Option(help="The most IMFs to take out.")] = None,
+    resample: Annotated[float | None, Option(help="A new sampling rate in Hz.")] = None,
+    max_imfs: Annotated[
+        int | None, Option(help="How many IMFs to extract. Slower ones stay in the residue.")
+    ] = None,
     noise_std: Annotated[
-        float | None, Option(help="The added noise, over the signal's size.")
+        float | None,
+        Option(help="The size of the added noise, relative to the signal's standard deviation."),
     ] = None,
     n_ensembles: Annotated[int | None, Option(help="How many draws of noise to average.")] = None,
     seed: Annotated[int | None, Option(help="The seed of the noise.")] = None,
-    stop: Annotated[str | None, Option(help="Such as 'FixedSifts(10)'.")] = None,
-    dtype: Annotated[str | None, Option(help="float64 or float32.")] = None,
+    stop: Annotated[str | None, Option(help="The stop rule, such as 'FixedSifts(10)'.")] = None,
+    dtype: Annotated[str | None, Option(help="The precision: float64 or float32.")] = None,
     settings: Annotated[
         list[str] | None,
-        Option("--set", metavar="KEY=VALUE", help="Any other argument of the method, or data key."),
+        Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Any other argument of the method, or key of a study's data table.",
+        ),
     ] = None,
     backend: BackendName = "auto",
     workers: Workers = None,
@@ -125,8 +153,12 @@ def decompose(
     context: Annotated[
         float | None, Option(help="Seconds on each side of a trial to decompose with it.")
     ] = None,
-    notch: Annotated[float | None, Option(help="A frequency to filter out, such as mains.")] = None,
-    ends: Annotated[str | None, Option(help="mirror or predict.")] = None,
+    notch: Annotated[
+        float | None, Option(help="A frequency in Hz to filter out, such as mains.")
+    ] = None,
+    ends: Annotated[
+        str | None, Option(help="How to continue the signal past its ends: mirror or predict.")
+    ] = None,
     oversample: Annotated[int | None, Option(help="Sift at this many times the rate.")] = None,
     dry_run: DryRun = False,
 ) -> None:

@@ -9,8 +9,8 @@ from typer import Option
 
 from gpuemd._checks import UserError
 
-Channels = Annotated[str | None, Option(help="Names, with commas between.")]
-Sfreq = Annotated[float | None, Option(help="The rate, if the file states none.")]
+Channels = Annotated[str | None, Option(help="The channels to take. Put commas between the names.")]
+Sfreq = Annotated[float | None, Option(help="The sampling rate in Hz, if the file states none.")]
 ReadSettings = Annotated[
     list[str] | None,
     Option(

@@ -169,7 +169,7 @@ def test_a_misspelt_option_is_an_error(decompose):
         decompose(X, dtype="flaot32")
 
 
-def test_sifting_that_does_not_settle_is_bounded_and_reported(backend):
+def test_sifting_that_does_not_converge_stops_and_is_reported(backend):
     x = np.stack([np.ones(40), eeg_like(40), np.ones(40), eeg_like(40, seed=1)])
     never = gpuemd.Rilling(1e-300, 1e-300, 0)
     with pytest.warns(gpuemd.ConvergenceWarning, match="2 of 4 signals: 1, 3") as caught:

@@ -67,13 +67,14 @@ $(VENV)/built: $(SOURCES) | $(BIN)/pip
 	$(INSTALL) --editable .
 	@touch $@
 
-$(VENV)/dev: $(SOURCES) | $(BIN)/pip
-	$(INSTALL) --editable '.[$(EXTRAS)]'
-	@touch $@ $(VENV)/built
+# pip finds gpuemd installed, and adds its extras without compiling the kernels again.
+$(VENV)/dev: $(VENV)/built
+	$(INSTALL) 'gpuemd[$(EXTRAS)]'
+	@touch $@
 
-$(VENV)/bench: $(SOURCES) | $(BIN)/pip
-	$(INSTALL) --editable '.[bench,$(EXTRAS)]'
-	@touch $@ $(VENV)/dev $(VENV)/built
+$(VENV)/bench: $(VENV)/dev
+	$(INSTALL) 'gpuemd[bench,$(EXTRAS)]'
+	@touch $@
 
 $(VENV)/docs: pyproject.toml $(VENV)/built
 	$(INSTALL) 'mkdocs>=1.6,<2' 'mkdocstrings[python]>=0.29'

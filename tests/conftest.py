@@ -41,7 +41,8 @@ FAST = [
 
 SLOW = re.compile(
     r"tests/(cli|study|workflows)/|test_(cuda|xla|cpu|other_systems|choosing|devices|docs)\.py"
-    r"|\[.*(jax|cupy|asan|morlet|synchrosqueezed)"
+    r"|\[.*(jax|cupy|asan|morlet|synchrosqueezed|study:ersp|spectrogram-null|st_memd-numpy)"
+    r"|agrees_with_modewise|rejected_at_the_nominal_rate"
 )
 
 

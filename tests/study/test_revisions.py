@@ -40,4 +40,8 @@ def test_only_corrected_results_are_recomputed(tmp_path):
     run_here(study, tmp_path, tmp_path / "fresh")
     for entry in after.entries:
         found, fresh = (load(c.open(entry)) for c in (after, contents_of(tmp_path / "fresh")))
+        # The assert_allclose of older xarray fails on text.
+        texts = [name for name, array in fresh.variables.items() if array.dtype.kind == "T"]
+        assert all(found[name].variable.equals(fresh[name].variable) for name in texts)
+        found, fresh = found.drop_vars(texts), fresh.drop_vars(texts)
         xr.testing.assert_allclose(found, fresh, rtol=1e-6, atol=1e-15)

@@ -14,6 +14,11 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module ${SK
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
+# nanobind uses stderr, and for the stable ABI neither Python.h nor clang's library declares that.
+if(NOT MSVC)
+  add_compile_options("SHELL:-include stdio.h")
+endif()
+
 # A module for each instruction set, chosen at import. In one shared module the linker could give
 # the baseline kernels an inline function that was compiled for AVX2.
 #

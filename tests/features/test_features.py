@@ -197,6 +197,7 @@ def everything(x):
 
 
 @pytest.mark.parametrize("library", ["jax", "cupy"])
+@pytest.mark.usefixtures("quick_compiles")
 def test_other_array_libraries_agree_with_numpy(library, gpu):
     with jax.enable_x64(True):
         x = jax.numpy.asarray(IMFS) if library == "jax" else fake_cupy.asarray(IMFS)

@@ -14,10 +14,12 @@ WIDEST = NATIVE + ("-mavx512f", "-mavx512dq", "-mavx512vl") * ("avx512" in instr
 STRICT = ("-O2", "-Wall", "-Wextra", "-Werror")
 FOR_ZIG = (*STRICT, "-g0", "-Wno-nullability-completeness")  # zig's own headers raise that one
 SANITIZE = ("-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS")
+# The same checks as calls, which compile faster than GCC's inline code for them.
+CHECK_BY_CALLS = "--param=asan-instrumentation-with-call-threshold=0"
 
 # The compiler with its flags, and what runs its output.
 BUILDS = {
-    "asan-ubsan": (("g++", "-O1", *SANITIZE, *WIDEST), ()),
+    "asan-ubsan": (("g++", "-O1", *SANITIZE, CHECK_BY_CALLS, *WIDEST), ()),
     "tsan": (("g++", "-O1", "-fsanitize=thread"), ()),
     "clang": (("clang++", *STRICT, *WIDEST), ()),
     "arm": (("aarch64-linux-gnu-g++", *STRICT, "-Wno-psabi", "-static"), ("qemu-aarch64",)),

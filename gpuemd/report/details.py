@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from gpuemd._channels import channel_key
 from gpuemd._origin import UNITS
@@ -13,7 +14,7 @@ from gpuemd.io.sensors import unit_codes
 from gpuemd.report.summary import TextTable, by_dataset
 from gpuemd.store.contents import Contents
 from gpuemd.store.names import Entry
-from gpuemd.store.tables import confusion_table, sweeps_of
+from gpuemd.store.tables import KEYS, comparison_table, confusion_table, sweeps_of
 
 
 def trial_counts(contents: Contents) -> Iterator[TextTable]:
@@ -34,10 +35,18 @@ def trial_counts(contents: Contents) -> Iterator[TextTable]:
 
 
 def confusion_matrices(contents: Contents) -> Iterator[TextTable]:
-    """A matrix for each pipeline that is not swept, summed over all subjects and splits."""
-    for where, table in by_dataset(confusion_table(contents)):
-        unswept = table[~table["pipeline"].isin(list(sweeps_of(contents)))]
-        for name, cells in unswept.groupby("pipeline", sort=False):
+    """A matrix for each pipeline, summed over all subjects and splits.
+
+    A swept pipeline counts at the points that its accuracy is shown at.
+    """
+    table, compared = confusion_table(contents), comparison_table(contents)
+    if table.empty or compared.empty:
+        return
+    swept = (key for keys in sweeps_of(contents).values() for key in keys)
+    keys = [key for key in dict.fromkeys([*KEYS, *swept]) if key in table and key in compared]
+    cell_keys, shown = (pd.MultiIndex.from_frame(t[keys].map(str)) for t in (table, compared))
+    for where, of_dataset in by_dataset(table[cell_keys.isin(shown)]):
+        for name, cells in of_dataset.groupby("pipeline", sort=False):
             counts = cells.pivot_table(
                 "count", "true_class", "predicted_class", aggfunc="sum", fill_value=0
             )

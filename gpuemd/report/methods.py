@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import copy
+import inspect
 from collections.abc import Iterator, Mapping
 from typing import Any
+
+from gpuemd.decoding.classifiers import CLASSIFIERS
+from gpuemd.study.pipeline import Pipeline
 
 Table = Mapping[str, Any]
 
@@ -22,13 +27,15 @@ _NAMES = {
     "complex_lmd": "complex local mean decomposition",
     "csp": "common spatial patterns",
     "svm": "a support vector machine",
-    "lda": "linear discriminant analysis",
+    "lda": "linear discriminant analysis with Ledoit-Wolf shrinkage",
     "logistic": "logistic regression",
     "butterworth": "a zero-phase Butterworth filter",
 }
 
 # A store records the keys of all kinds of selection, and each kind uses only some.
 _OF_SELECTION = {"fixed": ("imfs",), "band_power": ("kind", "band", "share")}
+
+_VARIED = "one of the choices below"
 
 
 def describe_methods(study: Table, versions: Mapping[str, str]) -> str:
@@ -43,13 +50,33 @@ def describe_methods(study: Table, versions: Mapping[str, str]) -> str:
             steps
         )
     for name, pipeline in study["pipelines"].items():
-        if steps := _joined(list(_of_pipeline(pipeline))):
+        grid = study.get("sweep", {}).get(name, {})
+        if steps := _joined(list(_of_pipeline(_without_swept(pipeline, grid)))):
             sentences.append(f"In the pipeline {name}, {steps}.")
-        if grid := study.get("sweep", {}).get(name):
-            sentences.append(f"These of its settings were varied instead: {_listed(grid)}.")
+        if grid:
+            choices = (f"{key} = {_joined(list(map(str, values)))}" for key, values in grid.items())
+            sentences.append(f"It was run with every combination of {'; '.join(choices)}.")
     if any(pipeline.get("classifier") for pipeline in study["pipelines"].values()):
         sentences.append(_of_evaluation(study["evaluate"]))
     return " ".join(sentences)
+
+
+def _without_swept(pipeline: Table, grid: Table) -> Table:
+    """The pipeline without its own values of swept keys, since no point need have used those."""
+    pipeline = copy.deepcopy(dict(pipeline))
+    for key in grid:
+        *outer, last = key.split(".")
+        if not outer and last in Pipeline.model_fields:
+            varied = {"features": [{"kind": _VARIED}], "channels": [f"of {_VARIED}"]}
+            pipeline[last] = varied.get(last, {"kind": _VARIED})
+            continue
+        name = outer[0] if outer else "decompose"
+        if name in grid or not (stage := pipeline.get(name)):
+            continue
+        if isinstance(stage, list):
+            stage = stage[int(outer[1]) - 1 if outer[1:] and outer[1].isdigit() else 0]
+        stage[last] = _VARIED if last in ("method", "kind", "import") else None
+    return pipeline
 
 
 def _of_data(data: Table) -> Iterator[str]:
@@ -78,17 +105,23 @@ def _of_pipeline(pipeline: Table) -> Iterator[str]:
     if pipeline.get("channels"):
         yield f"the channels {', '.join(pipeline['channels'])} were used"
     if stage := pipeline.get("bandpass"):
-        yield f"the signals were band-passed with {_named(stage)}"
+        unused = {} if stage.get("kind") == "butterworth" else {"order": None}
+        yield f"the signals were band-passed with {_named(stage | unused)}"
     if stage := pipeline.get("decompose"):
         yield f"the signals were decomposed by {_named(stage)}"
     if stage := pipeline.get("select"):
         used = {
             key: stage.get(key) for key in _OF_SELECTION.get(stage["kind"], ("kind", "max_size"))
         }
-        yield f"IMFs were selected ({_listed(used | {'channels': stage.get('channels')})})"
+        settings = _listed(used | {"channels": stage.get("channels")})
+        yield "IMFs were selected" + f" ({settings})" * bool(settings)
     if stages := pipeline.get("features"):
         yield f"the features were {_joined(list(map(_named, stages)))}"
     if stage := pipeline.get("classifier"):
+        if make := CLASSIFIERS.get(stage.get("kind")):
+            # A store records a kernel and a C for every kind, even for those that have neither.
+            taken = {"kind", *inspect.signature(make).parameters}
+            stage = {key: value for key, value in stage.items() if key in taken}
         yield f"the classifier was {_named(stage)}"
 
 
@@ -101,7 +134,8 @@ def _of_evaluation(evaluate: Table) -> str:
         "k_fold": f"by {n_splits}-fold cross-validation",
     }.get(kind, f"by {kind.replace('_', '-')} cross-validation")
     shuffled = ", with the labels shuffled" * bool(evaluate.get("shuffle_labels"))
-    return f"Each subject's accuracy was estimated {how}{shuffled}."
+    aligned = ", after Euclidean alignment of the covariances" * bool(evaluate.get("recenter"))
+    return f"Each subject's accuracy was estimated {how}{aligned}{shuffled}."
 
 
 def _named(stage: Table) -> str:

@@ -59,7 +59,8 @@ def plot_sweep(
     figure, panel = new_axes(min(8, 1.4 + 0.6 * len(rows)), ax)
     image = panel.imshow(rows.to_numpy(), aspect="auto", origin="lower")
     form = "{x:.1%}" if value in SCORES else "{x:.3f}"
-    figure.colorbar(image, ax=panel, label=value.replace("_", " "), format=form)
+    ticks = form if value in SCORES else "{x:.5g}"  # three decimals may not tell close ticks apart
+    figure.colorbar(image, ax=panel, label=value.replace("_", " "), format=ticks)
     panel.set_xticks(range(rows.shape[1]), map(str, rows.columns))
     panel.set_yticks(range(len(rows)), map(str, rows.index))
     others = [

@@ -52,7 +52,7 @@ def confusion_matrices(contents: Contents) -> Iterator[TextTable]:
             )
             shares = 100 * counts.div(counts.sum(axis=1).clip(lower=1), axis=0)
             yield TextTable(
-                f"{name}{where}: how the test trials of each class were classified, in %",
+                f"{name}{where}: how each class was classified, in %",
                 ["true class", *(f"as {label}" for label in shares.columns)],
                 [
                     [str(label), *(f"{share:.1f}" for share in row)]

@@ -130,6 +130,7 @@ def join(
     taken = {*variables, *labels, *axes}
     sweep = {f"swept_{key}" if key in taken else key: values for key, values in sweep.items()}
     grid = tuple(map(len, sweep.values()))
+    coordinates: dict[str, xr.Variable]
     coordinates = {name: xr.Variable(name, list(values)) for name, values in sweep.items()}
     if "time" in axes and isinstance(samples := axes["time"].labels, range):
         [sfreq] = {piece.attributes["sfreq"] for piece in pieces if "piece" in piece.attributes}

@@ -4,6 +4,7 @@ from typing import NamedTuple, get_args
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import gpuemd
 from gpuemd import features as f
@@ -12,6 +13,7 @@ from gpuemd.study.stages.kinds import KINDS
 from gpuemd.study.stages.measured import Waveform
 from gpuemd.study.stages.signals import Signals
 from gpuemd.study.stages.spatial import Csp, Tangent
+from tests.features import known_signals as known
 from tests.features import oracles as o
 from tests.features import table as t
 from tests.features.oracles import BANDS, SFREQ
@@ -85,8 +87,8 @@ def waveform_oracle(imfs):
 
 COVARIANCE = Case(
     None,
-    Check(t.WHITE, np.eye(2), 0.015),
-    Check(t.CORRELATED, [[1, 0.6], [0.6, 1]], 0.015),
+    Check(known.WHITE, np.eye(2), 0.015),
+    Check(known.CORRELATED, [[1, 0.6], [0.6, 1]], 0.015),
     lambda x: covariances(t.summed(x)),
     degree=2,
 )
@@ -130,39 +132,39 @@ STUDY_KINDS = {
         Case(
             None,
             # Half of the 65 bins hold the same energy: the least kurtosis that there can be.
-            Check(t.trial(*[[t.tone(hz) for hz in range(1, 33)]] * 2), 1, 0.002),
-            Check(t.trial(t.tone(10), t.tone(20)), 63 + 1 / 64, 1e-6),
-            lambda x: t.stats.kurtosis(o.hilbert_spectrum(x).mean(axis=-1), -1, fisher=False),
+            Check(known.trial(*[[known.tone(hz) for hz in range(1, 33)]] * 2), 1, 0.002),
+            Check(known.trial(known.tone(10), known.tone(20)), 63 + 1 / 64, 1e-6),
+            lambda x: stats.kurtosis(o.hilbert_spectrum(x).mean(axis=-1), -1, fisher=False),
         ),
     ),
     "s_estimator": Kind(
         {"bands": BANDS},
         Case(
             None,
-            Check(t.FEW, 0, 0.002),
+            Check(known.FEW, 0, 0.002),
             Check(
-                t.DRIFTING,
-                1 - t.stats.entropy(1 + t.HALF_LOCKED * np.r_[1, -1], base=2),
+                known.DRIFTING,
+                1 - stats.entropy(1 + known.HALF_LOCKED * np.r_[1, -1], base=2),
                 0.002,
                 lambda m: m[0],
             ),
             lambda x: (
                 1
-                - t.stats.entropy(
+                - stats.entropy(
                     np.linalg.eigvalsh(CASES["synchrony_matrix"].oracle(x)), base=2, axis=-1
                 )
             ),
         ),
     ),
-    "erd": Kind({"baseline": [-2, 0]}, erd_case(t.WHITE, -20, 2, erd_oracle)),
+    "erd": Kind({"baseline": [-2, 0]}, erd_case(known.WHITE, -20, 2, erd_oracle)),
     "ersp": Kind(
         {"baseline": [-2, 0], "transform": "stft"},
-        erd_case(t.WHITE[:100], 10 * np.log10(0.8), 0.25, ersp_oracle),
+        erd_case(known.WHITE[:100], 10 * np.log10(0.8), 0.25, ersp_oracle),
     ),
     **{
         f"ersp/{transform}": Kind(
             BASELINE | {"transform": transform},
-            erd_case(t.WHITE[:100], 10 * np.log10(0.8), 0.3, None),
+            erd_case(known.WHITE[:100], 10 * np.log10(0.8), 0.3, None),
         )
         for transform in ("hilbert", "morlet", "synchrosqueezed")
     },
@@ -170,8 +172,8 @@ STUDY_KINDS = {
         {},
         Case(
             None,
-            Check(t.WHITE, 0, 0.025),
-            Check(t.WHITE + STEP, STEP[::64], 0.025),
+            Check(known.WHITE, 0, 0.025),
+            Check(known.WHITE + STEP, STEP[::64], 0.025),
             waveform_oracle,
             degree=1,
         ),

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 
 from gpuemd._checks import UserError
-from gpuemd.io.formats.lines import as_text, records
+from gpuemd.io.formats.lines import parse_text, records
 
 # None stands for runs of white space.
 _DELIMITERS = ("\t", ";", ",", "|", None)
@@ -16,14 +16,7 @@ _NUMBER = re.compile(r"[-+\u2212]?([\d.,'\xa0\u202f]*\d[.,]?([eE][-+]?\d+)?|nan|
 
 def read_lines(path: Path, encoding: str | None = None) -> list[tuple[int, str]]:
     """The lines that hold anything, with their numbers."""
-    try:
-        with path.open("rb") as file:
-            return list(records(as_text(file, encoding)))
-    except UnicodeDecodeError:
-        if encoding:
-            raise
-    with path.open("rb") as file:
-        return list(records(as_text(file, None, may_guess=True)))
+    return parse_text(lambda: path.open("rb"), encoding, lambda text: list(records(text)))[0]
 
 
 def is_number(cell: str) -> bool:

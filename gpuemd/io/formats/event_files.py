@@ -10,7 +10,7 @@ from pathlib import Path
 
 from gpuemd._checks import UserError, list_some
 from gpuemd.io.formats import bids, cells, edf
-from gpuemd.io.formats.lines import as_text, is_comment
+from gpuemd.io.formats.lines import NOT_UTF8, is_comment, parse_text
 from gpuemd.io.formats.options import ReadOptions
 from gpuemd.io.recording import Recording
 from gpuemd.io.source import BadSpan, Event, marks_bad
@@ -50,12 +50,8 @@ def with_events_file(recording: Recording, options: ReadOptions) -> Recording:
 
 
 def _about_encoding(path: Path) -> list[str]:
-    try:
-        with path.open("rb") as file:
-            as_text(file, None).read()
-    except UnicodeDecodeError:
-        return ["That file is not UTF-8, and was read as Windows-1252. encoding overrides this."]
-    return []
+    _, is_guess = parse_text(lambda: path.open("rb"), None, lambda text: text.read())
+    return [f"That file {NOT_UTF8}"] if is_guess else []
 
 
 def _find(path: Path, pattern: str) -> Path:

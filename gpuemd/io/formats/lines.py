@@ -5,8 +5,9 @@ from __future__ import annotations
 import codecs
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from typing import IO
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from typing import IO, TypeVar
 
 # A spreadsheet's #N/A or #REF! starts no comment.
 _COMMENT = r"[ \"]*(%|//|#(?!N/A|[A-Z/0]+[!?]))"
@@ -15,9 +16,12 @@ _COMMENT = r"[ \"]*(%|//|#(?!N/A|[A-Z/0]+[!?]))"
 _LONGEST_CELL = 20
 
 # A wrong guess of the code page can garble names and labels, but no number.
-FALLBACK_ENCODING = "cp1252"
+_FALLBACK_ENCODING = "cp1252"
+NOT_UTF8 = "is not UTF-8, and was read as Windows-1252. encoding overrides this."
 
 Line = tuple[int, str]  # its number from 1, and its text
+Opener = Callable[[], AbstractContextManager[IO[bytes]]]  # each call starts at the first byte
+_T = TypeVar("_T")
 
 
 def is_comment(line: str) -> bool:
@@ -33,20 +37,31 @@ class _Text(io.TextIOWrapper):
         """Leave the underlying file open, for whoever opened it to close."""
 
 
-def as_text(file: IO[bytes], encoding: str | None, may_guess: bool = False) -> IO[str]:
-    """Decode a file.
+def parse_text(
+    opened: Opener, encoding: str | None, parse: Callable[[IO[str]], _T]
+) -> tuple[_T, bool]:
+    """Return what `parse` makes of a file's text, and whether its encoding had to be guessed.
 
-    Without an `encoding` it is UTF-16 or UTF-8, or with `may_guess` a code page.
+    Without an `encoding`, the file is read as UTF-16 or UTF-8, and if that fails as Windows-1252.
     """
+    try:
+        with opened() as file:
+            return parse(_Text(file, encoding or _unicode_encoding(file))), False
+    except UnicodeDecodeError as error:
+        if encoding or error.encoding != "utf-8":
+            raise
+    with opened() as file:
+        return parse(_Text(file, _FALLBACK_ENCODING, "replace")), True
+
+
+def _unicode_encoding(file: IO[bytes]) -> str:
     start = file.read(2)
     file.seek(0)
-    if encoding is None and start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        encoding = "utf-16"
-    elif encoding is None and 0 in start:
-        encoding = "utf-16-be" if start[0] == 0 else "utf-16-le"
-    if encoding is None and may_guess:
-        return _Text(file, FALLBACK_ENCODING, "replace")
-    return _Text(file, encoding or "utf-8")
+    if start in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
+        return "utf-16"
+    if 0 in start:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return "utf-8"
 
 
 def records(lines: Iterable[str]) -> Iterator[Line]:

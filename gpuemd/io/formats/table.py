@@ -6,8 +6,6 @@ import itertools
 import re
 import warnings
 from collections import Counter
-from collections.abc import Callable
-from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -72,19 +70,12 @@ class _Head(NamedTuple):
     widest: int
 
 
-def parse_table(
-    path: Path, opened: Callable[[], AbstractContextManager[IO[bytes]]], options: ReadOptions
-) -> Table:
-    """Parse a text table. Each call of `opened` gives the content again from its start."""
-    try:
-        with opened() as file:
-            return _parse(path, lines.as_text(file, options.encoding), options)
-    except UnicodeDecodeError:
-        if options.encoding:
-            raise
-    with opened() as file:
-        table = _parse(path, lines.as_text(file, None, may_guess=True), options)
-    table.notes.append("It is not UTF-8, and was read as Windows-1252. encoding overrides this.")
+def parse_table(path: Path, opened: lines.Opener, options: ReadOptions) -> Table:
+    table, is_guess = lines.parse_text(
+        opened, options.encoding, lambda text: _parse(path, text, options)
+    )
+    if is_guess:
+        table.notes.append(f"It {lines.NOT_UTF8}")
     return table
 
 

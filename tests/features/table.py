@@ -134,8 +134,8 @@ def cycle_rates(imfs):
     """(trial, channel, imf): cycles in a second, which for noise is the centre of its band."""
     table, found = f.cycles(imfs, SFREQ, method="hilbert"), np.zeros(imfs.shape[:3])
     means = 1 / table.groupby(["trial", "channel", "imf"])["duration"].mean()
-    for (trial, channel, imf), mean in means.items():
-        found[trial, channel, imf - 1] = mean
+    for (index, channel, imf), mean in means.items():
+        found[index, channel, imf - 1] = mean
     return found
 
 

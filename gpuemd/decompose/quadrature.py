@@ -8,6 +8,10 @@ import numpy as np
 
 from gpuemd._arrays import Array, move_beside, namespace, ratio
 
+# Samples whose sizes differ by less than this factor count as equal. A carrier often has two
+# neighbours of size one, and rounding must not decide which of them is the peak.
+_TIE = 1 + 1e-10
+
 
 def analytic_signal(x: Array) -> Array:
     xp, n = namespace(x), x.shape[-1]
@@ -31,7 +35,7 @@ def _envelope(x: Array) -> Array:
     size, sign = xp.abs(x), xp.sign(x[..., 1:-1])
     before, here, after = sign * x[..., :-2], sign * x[..., 1:-1], sign * x[..., 2:]
     inner = [(0, 0)] * (x.ndim - 1) + [(1, 1)]
-    is_peak = xp.pad((here > xp.abs(before)) & (here >= xp.abs(after)), inner)
+    is_peak = xp.pad((here > _TIE * xp.abs(before)) & (_TIE * here >= xp.abs(after)), inner)
     height = xp.pad(here + ratio((after - before) ** 2, 8 * (2 * here - before - after)), inner)
 
     time, passed = xp.arange(n), xp.cumsum(is_peak, axis=-1)

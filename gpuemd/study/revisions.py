@@ -20,6 +20,9 @@ OF_TRIALS = 1
 
 _OF_SCORES = 2
 
+# Of every feature that divides IMFs by their envelopes.
+_OF_NORMALISING = 3
+
 _OF_KINDS = {
     "asymmetry": 2,
     "asymmetry_matrix": 2,
@@ -66,6 +69,8 @@ def features_key(pipeline: Pipeline) -> Any:
 def _of_feature(feature: Feature, pipeline: Pipeline) -> int:
     if not isinstance(feature, Measured) or feature.kind == "power_spectrum":
         return 1
+    if feature.options.get("method") in ("normalized", "quadrature"):
+        return _OF_NORMALISING
     uses_stft = feature.kind == "spectrogram" and feature.options.get("transform", "stft") == "stft"
     # IMFs have no offset, and those of a flat channel are zero. An undecomposed signal has both.
     return max(_OF_KINDS.get(feature.kind, 1), 2 if uses_stft or not pipeline.decompose else 1)

@@ -51,9 +51,14 @@ def test_noise_levels_do_not_depend_on_the_batch(device, dtype):
     assert_close(to_numpy(whole).ravel(), expected, 20 * np.finfo(dtype).eps)
 
 
-def test_spectra_do_not_depend_on_the_batch(device):
-    whole, alone = (features.marginal_spectrum(device.asarray(a), 100) for a in (IMFS, IMFS[:1]))
-    assert np.array_equal(to_numpy(whole.values)[:1], to_numpy(alone.values))
+@pytest.mark.parametrize("method", ["hilbert", "quadrature"])
+def test_spectra_do_not_depend_on_the_batch(device, method):
+    """Bit for bit, except where the library's own Fourier transform takes part."""
+    whole, alone = (
+        to_numpy(features.marginal_spectrum(device.asarray(a), 100, method=method).values)
+        for a in (IMFS, IMFS[:1])
+    )
+    assert_close(whole[:1], alone, 1e-14 if method == "hilbert" else 0)
 
 
 def test_the_terms_of_a_bin_add_up_to_the_same_bits_in_any_order():

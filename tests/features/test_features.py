@@ -47,6 +47,14 @@ def test_only_normalising_follows_a_wave_that_is_not_a_sine(
     assert np.median(errors[1, 200:-200]) == pytest.approx(median_hz_error, abs=0.01)
 
 
+@pytest.mark.parametrize("unit", [3, 1e-6])
+def test_the_normalised_amplitude_does_not_depend_on_the_unit(unit):
+    """Some carriers have two equal peaks side by side, and rounding must not choose one."""
+    imfs = gpuemd.emd(eeg_like(100, 640), max_imfs=4).imfs
+    plain, scaled = (f.instantaneous(x, 160, "normalized").amplitude for x in (imfs, unit * imfs))
+    assert_close(scaled / unit, plain, 1e-12)
+
+
 def test_energies_add_in_a_bin_and_the_rest_is_accounted_for():
     spectrum = f.hilbert_spectrum([2 * tone(10), 3 * tone(10, 2), tone(60)], 256, max_frequency=40)
     assert_close(spectrum.values[10], np.full(1024, 13), 1e-9)

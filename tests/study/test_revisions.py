@@ -2,11 +2,14 @@
 
 import shutil
 
+import pytest
 import xarray as xr
 
 import gpuemd
 from gpuemd.store.reading import load
 from gpuemd.store.tables import scores_table
+from gpuemd.study.pipeline import Pipeline
+from gpuemd.study.revisions import features_key
 from tests.support.needs import ROOT
 from tests.support.studies import contents_of, run_here
 
@@ -45,3 +48,12 @@ def test_only_corrected_results_are_recomputed(tmp_path):
         assert all(found[name].variable.equals(fresh[name].variable) for name in texts)
         found, fresh = found.drop_vars(texts), fresh.drop_vars(texts)
         xr.testing.assert_allclose(found, fresh, rtol=1e-6, atol=1e-15)
+
+
+@pytest.mark.parametrize("kind", ["instantaneous", "hilbert_spectrum", "marginal_spectrum"])
+@pytest.mark.parametrize("method", ["hilbert", "normalized", "quadrature"])
+def test_features_of_normalised_imfs_are_recomputed(kind, method):
+    stages = {"decompose": {"method": "emd"}, "features": {"kind": kind, "method": method}}
+    pipeline = Pipeline.model_validate(stages)
+    released = [feature.for_cache_key() for feature in pipeline.features.root]
+    assert (features_key(pipeline) == released) == (method == "hilbert")

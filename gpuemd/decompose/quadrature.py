@@ -51,12 +51,18 @@ def direct_phase(fm: Array) -> Array:
     """The arc cosine of `fm` (..., time), in the lower half-plane where it rises."""
     xp = namespace(fm)
     angle = xp.arccos(xp.clip(fm, -1, 1))
-    return xp.where(xp.gradient(fm, axis=-1) > 0, -angle, angle)
+    return xp.where(xp.gradient(fm, axis=-1) > _TIE - 1, -angle, angle)
 
 
-def cycles_per_sample(phase: Array) -> Array:
-    """The derivative of a wrapped phase: central differences, and one-sided ones at the ends."""
+def cycles_per_sample(phase: Array, is_direct: bool = False) -> Array:
+    """The derivative of a wrapped phase: central differences, and one-sided ones at the ends.
+
+    A `direct_phase` steps by half a cycle where its carrier jumps from one to minus one.
+    With `is_direct`, such a step counts as forward, whichever way it was rounded.
+    """
     xp = namespace(phase)
     steps = (xp.diff(phase, axis=-1) / (2 * math.pi) + 0.5) % 1 - 0.5
+    if is_direct:
+        steps = xp.where(steps < 1e-6 - 0.5, steps + 1, steps)
     steps = xp.concatenate([steps[..., :1], steps, steps[..., -1:]], axis=-1)
     return (steps[..., 1:] + steps[..., :-1]) / 2

@@ -380,7 +380,7 @@ class ProductFunctions(Decomposition):
     def frequency(self) -> NDArray[Any]:
         if self.imfs.shape[-1] < 2:
             return self.fm
-        return _by_part(lambda fm: cycles_per_sample(direct_phase(fm)), self.fm)
+        return _by_part(lambda fm: cycles_per_sample(direct_phase(fm), is_direct=True), self.fm)
 
 
 def _by_part(function: Callable[..., Array], *arrays: Array) -> Array:

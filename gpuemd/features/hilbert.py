@@ -64,7 +64,8 @@ def instantaneous(imfs: Array, sfreq: float, method: str = "hilbert") -> Instant
     else:
         amplitude, fm = normalised(imfs)
         phase = direct_phase(fm) if method == "quadrature" else xp.angle(analytic_signal(fm))
-    return Instantaneous(amplitude, phase, sfreq * cycles_per_sample(phase))
+    frequency = sfreq * cycles_per_sample(phase, is_direct=method == "quadrature")
+    return Instantaneous(amplitude, phase, frequency)
 
 
 @feature(2, axes="channel frequency time")

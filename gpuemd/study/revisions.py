@@ -20,7 +20,7 @@ OF_TRIALS = 1
 
 _OF_SCORES = 2
 
-# Of every feature that divides IMFs by their envelopes.
+# Of a feature that is given a `method` which divides IMFs by their envelopes.
 _OF_NORMALISING = 3
 
 _OF_KINDS = {

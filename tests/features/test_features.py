@@ -48,11 +48,18 @@ def test_only_normalising_follows_a_wave_that_is_not_a_sine(
 
 
 @pytest.mark.parametrize("unit", [3, 1e-6])
-def test_the_normalised_amplitude_does_not_depend_on_the_unit(unit):
+@pytest.mark.parametrize("method", ["normalized", "quadrature"])
+def test_normalised_imfs_do_not_depend_on_the_unit(method, unit):
     """Some carriers have two equal peaks side by side, and rounding must not choose one."""
     imfs = gpuemd.emd(eeg_like(100, 640), max_imfs=4).imfs
-    plain, scaled = (f.instantaneous(x, 160, "normalized").amplitude for x in (imfs, unit * imfs))
-    assert_close(scaled / unit, plain, 1e-12)
+    plain, scaled = (f.instantaneous(x, 160, method) for x in (imfs, unit * imfs))
+    assert_close(scaled.amplitude / unit, plain.amplitude, 1e-12)
+    assert_close(scaled.frequency, plain.frequency, 1e-7)  # the arc cosine halves the digits
+
+
+def test_half_a_cycle_in_each_sample_is_a_positive_frequency():
+    found = f.instantaneous([np.tile([2.0, -2.0], 20)], 100, "quadrature")
+    assert_close(found.frequency, np.full((1, 40), 50), 1e-7)
 
 
 def test_energies_add_in_a_bin_and_the_rest_is_accounted_for():

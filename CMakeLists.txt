@@ -40,7 +40,7 @@ endfunction()
 
 add_kernels(_cpu_baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  set(avx2 -mavx2 -mfma -mbmi -mbmi2)
+  set(avx2 -mavx2 -mfma -mbmi -mbmi2 -mpopcnt)  # GCC takes popcnt as implied, and zig does not
   # Skylake and Cascade Lake decode a loop anew on every turn if a jump in it touches such a boundary.
   set(align_jumps -mbranches-within-32B-boundaries)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")

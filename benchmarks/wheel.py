@@ -58,10 +58,8 @@ def compare(kernels: dict[str, Any]) -> None:
 
     installed = {name: cpu._kernels(name) for name in kernels}
     for what, work in cases().items():
-        # The best of nine rounds still moves by 5 % on a shared host, so quick cases get more.
-        rounds = 60 if best_times([work], 1)[0] < 0.15 else 9
         works = [partial(with_those, work, modules) for modules in (kernels, installed)]
-        theirs, ours = best_times(works, rounds)
+        theirs, ours = best_times(works, 40)  # on a shared host, nine rounds can be off by 20 %
         show(what, theirs / ours, f"{seconds(theirs)} against {seconds(ours)}", at_most=1.1)
 
 

@@ -14,7 +14,8 @@ namespace gpuemd::cpu {
 inline bool supports(unsigned features, unsigned registers) {
   const auto has_all = [](unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; };
   unsigned a, b, c, d;
-  if (!__get_cpuid(1, &a, &b, &c, &d) || !has_all(c, bit_OSXSAVE | bit_AVX | bit_FMA)) return false;
+  constexpr unsigned kBasic = bit_OSXSAVE | bit_AVX | bit_FMA | bit_POPCNT;
+  if (!__get_cpuid(1, &a, &b, &c, &d) || !has_all(c, kBasic)) return false;
   asm volatile("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
   if (!has_all(a, registers)) return false;
   return __get_cpuid_count(7, 0, &a, &b, &c, &d) && has_all(b, features);

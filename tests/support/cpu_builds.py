@@ -11,7 +11,7 @@ from tests.support.building import compile_cpp
 from tests.support.needs import need_tools
 from tests.support.signals import assert_same, eeg_like
 
-NATIVE = ("-mavx2", "-mfma", "-mbmi", "-mbmi2") if "avx2" in instruction_sets() else ()
+NATIVE = ("-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mpopcnt") if "avx2" in instruction_sets() else ()
 WIDEST = NATIVE + ("-mavx512f", "-mavx512dq", "-mavx512vl") * ("avx512" in instruction_sets())
 STRICT = ("-O2", "-Wall", "-Wextra", "-Werror")
 FOR_ZIG = (*STRICT, "-g0", "-Wno-nullability-completeness")  # zig's own headers raise that one

@@ -30,7 +30,7 @@ def to_mne(data: np.ndarray, origin: Origin) -> Any:
         if np.iscomplexobj(data) and len(rows) > origin.coords["channel"][1].size:
             data = np.stack([data.real, data.imag], axis=-2)  # each signal was a pair of channels
         shape = (len(rows), data.shape[-1]) if trials is None else (-1, len(rows), data.shape[-1])
-        values = data.reshape(shape).astype(np.result_type(data, float))
+        values = data.reshape(shape).astype(np.result_type(data, float), copy=False)
         copy = copy.load_data() if hasattr(copy, "load_data") else copy
 
         def with_values(samples: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ import pytest
 import gpuemd
 from gpuemd.backends import create
 from gpuemd.backends.cpu import CpuBackend, _kernels, instruction_sets
-from tests.support.cpu_builds import assert_agrees_at_every_width, cpu_build
+from tests.support.cpu_builds import cpu_build
 from tests.support.needs import need_tools
 from tests.support.signals import METHODS, assert_same, eeg_like, input_for
 
@@ -39,7 +39,14 @@ def test_threads_within_one_signal_change_no_bit_and_do_not_race(shape):
 @pytest.mark.parametrize("build", [*instruction_sets(), "asan-ubsan", "tsan", "clang", "arm"])
 def test_other_builds_agree(build):
     backend = CpuBackend(2, _kernels(build)) if build in instruction_sets() else cpu_build(build)
-    assert_agrees_at_every_width(backend)
+    for n_channels in (1, 2, 3, 6, 13, 30, 70):
+        x = eeg_like(2, n_channels, 150)
+        for method in (gpuemd.memd, gpuemd.na_memd):
+            expected = method(x, n_directions=7, backend="cpu")
+            assert_same(method(x, n_directions=7, backend=backend), expected, 1e-9)
+        options = {"n_directions": 7, "stop": gpuemd.FixedSifts(1), "max_imfs": 1}
+        single = gpuemd.memd(x, dtype="float32", backend=backend, **options)
+        assert_same(single, gpuemd.memd(x, backend="cpu", **options), 2e-5)
 
 
 @pytest.mark.parametrize("build", ["tsan", "asan-ubsan"])

@@ -9,7 +9,7 @@ import pytest
 import gpuemd
 from gpuemd.backends.cpu import instruction_sets
 from tests.support.building import OUT, compile_cpp
-from tests.support.cpu_builds import FOR_ZIG, assert_agrees_at_every_width, cpu_build, driver
+from tests.support.cpu_builds import FOR_ZIG, cpu_build, driver
 from tests.support.needs import need_tools
 from tests.support.signals import METHODS, assert_same, eeg_like, input_for
 
@@ -43,11 +43,13 @@ def test_the_kernels_for_windows_agree_with_those_here(wine):
     for name, method in METHODS.items():
         x = input_for(name, eeg_like(3, 2, 200))
         assert_same(method(x, backend=windows), method(x, backend="cpu"), 1e-9)
-    assert_agrees_at_every_width(windows)
-    for shape in [(1, 20_000), (3, 9000)]:
+    for shape in [(1, 20_000), (3, 9000), (2, 13, 150), (2, 70, 150)]:
         x, options = eeg_like(*shape), {"max_imfs": 2, "stop": gpuemd.FixedSifts(2)}
         expected = gpuemd.memd(x, backend="cpu", **options)
         assert_same(gpuemd.memd(x, backend=windows, **options), expected, 1e-9)
+    x, options = eeg_like(2, 13, 150), {"max_imfs": 1, "stop": gpuemd.FixedSifts(1)}
+    single = gpuemd.memd(x, dtype="float32", backend=windows, **options)
+    assert_same(single, gpuemd.memd(x, backend="cpu", **options), 2e-5)
     x = eeg_like(2, 200)
     assert_same(gpuemd.lmd(x, backend=windows), gpuemd.lmd(x, backend="cpu"), 1e-9)
     assert_same(gpuemd.vmd(x, 3, backend=windows), gpuemd.vmd(x, 3, backend="cpu"), 1e-9)

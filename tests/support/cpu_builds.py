@@ -5,11 +5,9 @@ import subprocess
 
 import numpy as np
 
-import gpuemd
 from gpuemd.backends.cpu import CpuBackend, instruction_sets
 from tests.support.building import compile_cpp
 from tests.support.needs import need_tools
-from tests.support.signals import assert_same, eeg_like
 
 NATIVE = ("-mavx2", "-mfma", "-mbmi", "-mbmi2", "-mpopcnt") if "avx2" in instruction_sets() else ()
 WIDEST = NATIVE + ("-mavx512f", "-mavx512dq", "-mavx512vl") * ("avx512" in instruction_sets())
@@ -38,18 +36,6 @@ def driver(name):
 
 def cpu_build(name, n_threads=2):
     return CpuBackend(n_threads, kernels=_Program(driver(name)))
-
-
-def assert_agrees_at_every_width(backend):
-    """Compare with the installed kernels, from one channel to many vectors of channels."""
-    for n_channels in (1, 2, 3, 6, 13, 30, 70):
-        x = eeg_like(2, n_channels, 150)
-        for method in (gpuemd.memd, gpuemd.na_memd):
-            expected = method(x, n_directions=7, backend="cpu")
-            assert_same(method(x, n_directions=7, backend=backend), expected, 1e-9)
-        options = {"n_directions": 7, "stop": gpuemd.FixedSifts(1), "max_imfs": 1}
-        single = gpuemd.memd(x, dtype="float32", backend=backend, **options)
-        assert_same(single, gpuemd.memd(x, backend="cpu", **options), 2e-5)
 
 
 class _Program:

@@ -8,9 +8,9 @@ import numpy as np
 
 from gpuemd._arrays import Array, move_beside, namespace, ratio
 
-# Samples whose sizes differ by less than this factor count as equal. A carrier often has two
+# Samples whose sizes differ by less than this share count as equal. A carrier often has two
 # neighbours of size one, and rounding must not decide which of them is the peak.
-_TIE = 1 + 1e-10
+_TIE = 1e-10
 
 
 def analytic_signal(x: Array) -> Array:
@@ -35,7 +35,8 @@ def _envelope(x: Array) -> Array:
     size, sign = xp.abs(x), xp.sign(x[..., 1:-1])
     before, here, after = sign * x[..., :-2], sign * x[..., 1:-1], sign * x[..., 2:]
     inner = [(0, 0)] * (x.ndim - 1) + [(1, 1)]
-    is_peak = xp.pad((here > _TIE * xp.abs(before)) & (_TIE * here >= xp.abs(after)), inner)
+    rises, falls = here > (1 + _TIE) * xp.abs(before), (1 + _TIE) * here >= xp.abs(after)
+    is_peak = xp.pad(rises & falls, inner)
     height = xp.pad(here + ratio((after - before) ** 2, 8 * (2 * here - before - after)), inner)
 
     time, passed = xp.arange(n), xp.cumsum(is_peak, axis=-1)
@@ -51,7 +52,7 @@ def direct_phase(fm: Array) -> Array:
     """The arc cosine of `fm` (..., time), in the lower half-plane where it rises."""
     xp = namespace(fm)
     angle = xp.arccos(xp.clip(fm, -1, 1))
-    return xp.where(xp.gradient(fm, axis=-1) > _TIE - 1, -angle, angle)
+    return xp.where(xp.gradient(fm, axis=-1) > _TIE, -angle, angle)
 
 
 def cycles_per_sample(phase: Array, is_direct: bool = False) -> Array:

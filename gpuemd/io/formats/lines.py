@@ -42,7 +42,7 @@ def parse_text(
 ) -> tuple[_T, bool]:
     """Return what `parse` makes of a file's text, and whether its encoding had to be guessed.
 
-    Without an `encoding`, the file is read as UTF-16 or UTF-8, and if that fails as Windows-1252.
+    Without an `encoding`, a file that is neither UTF-16 nor valid UTF-8 is read as Windows-1252.
     """
     try:
         with opened() as file:
